@@ -1,0 +1,10 @@
+from libc.stdint cimport uint64_t
+
+
+cdef extern from "bits.h" nogil:
+    double as_double(uint64_t bits)
+    uint64_t as_bits(double x)
+    double one_plus(uint64_t digits)
+    double cell_centre(uint64_t digits)
+    int trailing_zeros(uint64_t x)
+    uint64_t random_word(uint64_t key, uint64_t counter)

@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcest._typing import FloatArray, WordArray
+
+def sobol_columns(
+    polynomials: NDArray[np.uint32], initial: WordArray, out: WordArray
+) -> None: ...
+def linear_scramble(columns: WordArray, key: int) -> None: ...
+def random_digits(out: WordArray, key: int) -> None: ...
+def fill(
+    columns: WordArray, shift: WordArray, start: int, centred: bool, out: FloatArray
+) -> None: ...

@@ -1,0 +1,151 @@
+"""Digital sequences in base 2.
+
+A generating matrix is a row of 52-bit integers, one for each column, with the first
+output digit in the highest bit. Point i is the XOR of the columns at the bits of i.
+"""
+
+from cython cimport view
+from libc.stdint cimport uint32_t, uint64_t
+
+from qmcest._kernels.bits cimport one_plus, random_word, trailing_zeros
+
+cdef enum:
+    DIGITS = 52
+    GROUP_BITS = 4
+    GROUP = 16
+
+
+def sobol_columns(
+    const uint32_t[::1] polynomials not None,
+    const uint64_t[:, ::1] initial not None,
+    uint64_t[:, ::1] out not None,
+):
+    """Fill `out` with Sobol' matrices, from primitive polynomials and initial numbers.
+
+    A polynomial has all its coefficients as bits; 1 stands for the identity matrix.
+    """
+    cdef Py_ssize_t j, k, lag, degree
+    cdef uint64_t column, polynomial
+    if min(polynomials.shape[0], initial.shape[0]) < out.shape[0]:
+        raise ValueError("There are fewer polynomials than matrices.")
+    if out.shape[1] > DIGITS:
+        raise ValueError("A matrix has at most 52 columns.")
+    with nogil:
+        for j in range(out.shape[0]):
+            polynomial = polynomials[j]
+            degree = 0
+            while polynomial >> (degree + 1):
+                degree += 1
+            for k in range(out.shape[1]):
+                if degree == 0:
+                    column = <uint64_t>1 << (DIGITS - 1 - k)
+                elif k < degree:
+                    if k >= initial.shape[1]:
+                        raise ValueError("There are too few initial numbers.")
+                    column = initial[j, k] << (DIGITS - 1 - k)
+                else:
+                    column = out[j, k - degree] >> degree
+                    for lag in range(1, degree + 1):
+                        column ^= out[j, k - lag] & -(polynomial >> (degree - lag) & 1)
+                out[j, k] = column
+
+
+def linear_scramble(uint64_t[:, ::1] columns not None, uint64_t key):
+    """Multiply each matrix, in place, by a random unit lower-triangular one."""
+    cdef Py_ssize_t j, k, m = columns.shape[1]
+    cdef uint64_t source[DIGITS]
+    cdef uint64_t* target
+    cdef uint64_t row_key, used, digit, noise
+    if m > DIGITS:
+        raise ValueError("A matrix has at most 52 columns.")
+    if m == 0:
+        return
+    with nogil:
+        for j in range(columns.shape[0]):
+            row_key = random_word(key, j)
+            target = &columns[j, 0]
+            used = 0
+            for k in range(m):
+                source[k] = target[k]
+                used |= target[k]
+            # Each digit that is set flips a random choice of the digits after it.
+            while used:
+                digit = trailing_zeros(used)
+                used &= used - 1
+                noise = random_word(row_key, digit) & ((<uint64_t>1 << digit) - 1)
+                for k in range(m):
+                    target[k] ^= noise & -(source[k] >> digit & 1)
+
+
+def random_digits(uint64_t[::1] out not None, uint64_t key):
+    """Fill `out` with random 52-bit integers."""
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(out.shape[0]):
+            out[j] = random_word(key, j) >> (64 - DIGITS)
+
+
+cdef inline void fill_row(
+    const uint64_t* columns,
+    Py_ssize_t m,
+    uint64_t digits,
+    uint64_t index,
+    Py_ssize_t n,
+    double one,
+    double* out,
+) noexcept nogil:
+    cdef uint64_t step[DIGITS + 1]  # from point i - 1 to i, by the trailing zeros of i
+    cdef uint64_t group[GROUP]
+    cdef uint64_t total = 0, stop = index + n
+    cdef Py_ssize_t k
+    for k in range(m):
+        total ^= columns[k]
+        step[k] = total
+        digits ^= columns[k] & -(index >> k & 1)
+    step[m] = 0
+
+    while index < stop:
+        if index % GROUP == 0 and stop - index >= 2 * GROUP:
+            # Aligned groups of points differ from the first by one XOR.
+            group[0] = 0
+            for k in range(1, GROUP):
+                group[k] = group[k - 1] ^ step[trailing_zeros(k)]
+            while stop - index >= GROUP:
+                for k in range(GROUP):
+                    out[k] = one_plus(digits ^ group[k]) - one
+                out += GROUP
+                index += GROUP
+                digits ^= step[trailing_zeros(index)] ^ step[GROUP_BITS - 1]
+        else:
+            out[0] = one_plus(digits) - one
+            out += 1
+            index += 1
+            digits ^= step[trailing_zeros(index)]
+
+
+def fill(
+    const uint64_t[:, ::1] columns not None,
+    const uint64_t[::1] shift not None,
+    uint64_t start,
+    bint centred,
+    double[:, ::view.contiguous] out not None,
+):
+    """Write the digitally shifted points from index `start` on into a block.
+
+    If `centred`, each point moves to the middle of its cell of width 2^-52.
+    """
+    cdef Py_ssize_t j, m = 0, n = out.shape[1]
+    cdef double one = 1.0 - 2.0 ** -53 if centred else 1.0
+    if not columns.shape[0] == shift.shape[0] == out.shape[0]:
+        raise ValueError("There must be one matrix and one shift for each coordinate.")
+    if not 0 < columns.shape[1] <= DIGITS:
+        raise ValueError("A matrix has from 1 to 52 columns.")
+    if n == 0:
+        return
+    if (start | (start + n - 1)) >> columns.shape[1]:
+        raise ValueError("The matrices have too few columns for these points.")
+    while (start + n - 1) >> m:
+        m += 1
+    with nogil:
+        for j in range(out.shape[0]):
+            fill_row(&columns[j, 0], m, shift[j], start, n, one, &out[j, 0])

@@ -1,0 +1,106 @@
+# Each kernel is compiled once per instruction set; __init__.py picks one at import.
+kernels = [
+  'conditional',
+  'digital',
+  'halton',
+  'lattice',
+  'milstein',
+  'mortgage',
+  'nested',
+  'normal',
+  'paths',
+  'payoffs',
+  'radix',
+  'spectrum',
+  'uniform',
+  'genz',
+  'discrepancy',
+  'sine',
+]
+# These make points. Without fused multiply-adds, every build rounds them alike.
+point_kernels = ['digital', 'halton', 'lattice', 'nested', 'radix', 'uniform']
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+  avx2 = ['-mavx2', '-mfma', '-mbmi', '-mpopcnt']
+  instruction_sets += {
+    'avx2': avx2,
+    'avx512': avx2 + [
+      '-mavx512f',
+      '-mavx512dq',
+      '-mavx512vl',
+      '-mavx512bw',
+      '-mprefer-vector-width=512',
+    ],
+  }
+endif
+
+# Neither flag changes a result: they let loops with sqrt or a select vectorize.
+c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+fused = cc.get_supported_arguments('-ffp-contract=fast')
+unfused = cc.get_supported_arguments('-ffp-contract=off')
+libm = cc.find_library('m', required: false)
+
+cython = meson.get_compiler('cython').cmd_array()
+cythonize = cython + [
+  '-Xlanguage_level=3',
+  '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
+  '-Xwraparound=False',
+  '-Xinitializedcheck=False',
+  '-Xcdivision=True',
+  '-Xauto_pickle=False',
+  '-Xbinding=False',
+  '--shared=qmcest._kernels._cyutility',
+  '--include-dir=' + meson.project_source_root(),
+  '--depfile',
+  '--output-file=@OUTPUT@',
+  '@INPUT@',
+]
+install = {'install': true, 'subdir': 'qmcest/_kernels'}
+
+# The memoryview machinery is compiled once and shared by all the kernels.
+py.extension_module(
+  '_cyutility',
+  custom_target(
+    output: '_cyutility.c',
+    command: cython + ['-3', '--generate-shared=@OUTPUT@'],
+  ),
+  override_options: ['optimization=1'],
+  kwargs: install,
+)
+
+sources = {}
+foreach name : ['cpu'] + kernels
+  if not fs.exists(name + '.pyx')
+    continue
+  endif
+  sources += {
+    name: custom_target(
+      input: name + '.pyx',
+      output: name + '.c',
+      depfile: name + '.c.dep',
+      command: cythonize,
+    ),
+  }
+  py.install_sources(name + '.pyi', subdir: 'qmcest/_kernels')
+endforeach
+
+py.install_sources('__init__.py', subdir: 'qmcest/_kernels')
+py.extension_module('cpu', sources['cpu'], kwargs: install)
+foreach kernel : kernels
+  if kernel not in sources
+    continue
+  endif
+  foreach isa, flags : instruction_sets
+    py.extension_module(
+      kernel + '_' + isa,
+      sources[kernel],
+      c_args: c_args + flags + (kernel in point_kernels ? unfused : fused),
+      dependencies: libm,
+      kwargs: install,
+    )
+  endforeach
+endforeach

@@ -1,0 +1,31 @@
+from qmcest._typing import FloatArray
+
+TERMINAL: int
+ARITHMETIC: int
+GEOMETRIC: int
+MAXIMUM: int
+MINIMUM: int
+N_SUMMARIES: int
+VANILLA: int
+BINARY: int
+FORWARD: int
+
+def summarize_lognormal(
+    drift: FloatArray,
+    volatility: float,
+    w: FloatArray,
+    arithmetic: bool,
+    extremes: bool,
+    out: FloatArray,
+) -> None: ...
+def pay(
+    level: FloatArray,
+    strike: float,
+    sign: float,
+    shape: int,
+    discount: float,
+    out: FloatArray,
+) -> None: ...
+def knock(
+    extreme: FloatArray, barrier: float, up: bool, knock_in: bool, payoff: FloatArray
+) -> None: ...

@@ -1,0 +1,116 @@
+"""Summaries of lognormal paths, and payoffs on summaries."""
+
+from libc.math cimport INFINITY
+
+from qmcest._kernels.vecmath cimport vec_exp, vec_max, vec_min
+
+# The rows of a summary.
+cpdef enum:
+    TERMINAL
+    ARITHMETIC
+    GEOMETRIC
+    MAXIMUM
+    MINIMUM
+    N_SUMMARIES
+
+# The shapes of a payoff.
+cpdef enum:
+    VANILLA
+    BINARY
+    FORWARD
+
+cdef enum:
+    WIDTH = 256
+
+
+def summarize_lognormal(
+    const double[::1] drift not None,
+    double volatility,
+    const double[:, ::1] w not None,
+    bint arithmetic,
+    bint extremes,
+    double[:, ::1] out not None,
+):
+    """Summarize the prices ``exp(drift[k] + volatility * w[k])`` over the dates k.
+
+    The arithmetic mean and the extremes are meaningful only if asked for.
+    """
+    cdef Py_ssize_t i, k, width, first = 0, d = w.shape[0], n = w.shape[1]
+    cdef double total[WIDTH]
+    cdef double log_total[WIDTH]
+    cdef double high[WIDTH]
+    cdef double low[WIDTH]
+    cdef double x, centre
+    cdef const double* row
+    cdef double* results
+    if d == 0 or drift.shape[0] != d or out.shape[0] != N_SUMMARIES or out.shape[1] != n:
+        raise ValueError("The drift and the output do not fit the paths.")
+    with nogil:
+        while first < n:
+            width = min(n - first, <Py_ssize_t>WIDTH)
+            for i in range(width):
+                total[i], log_total[i], high[i], low[i] = 0.0, 0.0, -INFINITY, INFINITY
+            for k in range(d):
+                row, centre = &w[k, first], drift[k]
+                if arithmetic:
+                    for i in range(width):
+                        total[i] += vec_exp(centre + volatility * row[i])
+                if extremes:
+                    for i in range(width):
+                        x = centre + volatility * row[i]
+                        high[i], low[i] = vec_max(high[i], x), vec_min(low[i], x)
+                for i in range(width):
+                    log_total[i] += centre + volatility * row[i]
+            row, centre, results = &w[d - 1, first], drift[d - 1], &out[0, first]
+            for i in range(width):
+                results[TERMINAL * n + i] = vec_exp(centre + volatility * row[i])
+            for i in range(width):
+                results[ARITHMETIC * n + i] = total[i] / d
+            for i in range(width):
+                results[GEOMETRIC * n + i] = vec_exp(log_total[i] / d)
+            for i in range(width):
+                results[MAXIMUM * n + i] = vec_exp(high[i]) if extremes else 0.0
+            for i in range(width):
+                results[MINIMUM * n + i] = vec_exp(low[i]) if extremes else 0.0
+            first += width
+
+
+def pay(
+    const double[::1] level not None,
+    double strike,
+    double sign,
+    int shape,
+    double discount,
+    double[::1] out not None,
+):
+    """Write the discounted payoff, of the given shape, on ``sign * (level - strike)``."""
+    cdef Py_ssize_t i
+    cdef double gain
+    if out.shape[0] != level.shape[0]:
+        raise ValueError("There must be one payoff for each path.")
+    with nogil:
+        for i in range(level.shape[0]):
+            gain = sign * (level[i] - strike)
+            if shape != FORWARD:
+                gain = vec_max(0.0, gain)  # in this order, NaN stays NaN
+            if shape == BINARY:
+                gain = 1.0 if gain > 0.0 else gain
+            out[i] = discount * gain
+
+
+def knock(
+    const double[::1] extreme not None,
+    double barrier,
+    bint up,
+    bint knock_in,
+    double[::1] payoff not None,
+):
+    """Set to zero the payoffs of the paths that a barrier leaves worthless."""
+    cdef Py_ssize_t i
+    cdef bint hit
+    if payoff.shape[0] != extreme.shape[0]:
+        raise ValueError("There must be one payoff for each path.")
+    with nogil:
+        for i in range(extreme.shape[0]):
+            hit = extreme[i] >= barrier if up else extreme[i] <= barrier
+            payoff[i] = payoff[i] if hit == knock_in else 0.0
