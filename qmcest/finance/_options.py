@@ -1,0 +1,206 @@
+"""Calls and puts on one asset."""
+
+from typing import Unpack
+
+from qmcest._kernels import payoffs
+from qmcest._validation import check_bool, check_choice, check_real
+from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._contract import Contract, Options
+from qmcest.finance._payoff import Barrier, Payoff
+
+_AVERAGES = {"arithmetic": payoffs.ARITHMETIC, "geometric": payoffs.GEOMETRIC}
+_KNOCKS = ("up-and-in", "up-and-out", "down-and-in", "down-and-out")
+
+
+class EuropeanOption(Contract):
+    """A call or put on the price at maturity.
+
+    Parameters
+    ----------
+    model : BlackScholes
+        The asset.
+    strike : float
+        The strike.
+    maturity : float
+        The time of payment.
+    **options
+        The keywords below, which the other contracts take too.
+
+    Other Parameters
+    ----------------
+    kind : {"call", "put"}, default="call"
+        The side of the strike on which the contract pays.
+    n_steps : int, default=None
+        Monitor the price at ``k * maturity / n_steps`` for ``k = 1, ..., n_steps``.
+        With neither this nor `times`, time is continuous and the contract is a
+        problem for :class:`~qmcest.MLQMCEstimator`.
+    times : array_like, default=None
+        Monitor the price at these increasing dates, the last of which is `maturity`.
+    construction : str, default="auto"
+        A construction of :class:`~qmcest.measures.BrownianMotion`, or ``"auto"`` for
+        one that suits the contract and the number of dates.
+    controls : "auto" or list of str, default="auto"
+        Control variates, which share the contract's paths and strike: the
+        ``"geometric"`` Asian and the ``"european"`` option of the same kind, the
+        discounted final price ``"spot"``, and the ``"arithmetic_forward"`` and
+        ``"geometric_forward"``. ``"auto"`` gives an arithmetic Asian option its
+        geometric twin and a barrier option the European one. Pass ``()`` for none.
+    scheme : {"milstein", "euler"}, default="milstein"
+        The time stepping, wherever prices cannot be simulated exactly.
+
+    Attributes
+    ----------
+    exact : float or None
+        The price, where it has a closed form.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.finance import BlackScholes, EuropeanOption
+    >>> put = EuropeanOption(BlackScholes(100, 0.05, 0.2), 100, 1, kind="put", n_steps=1)
+    >>> price = AdaptiveCVCubature(atol=1e-4, random_state=0).fit_predict(put)
+    >>> round(price, 3), round(put.exact, 3)
+    (5.574, 5.574)
+    """
+
+    def __init__(
+        self,
+        model: BlackScholes,
+        strike: float,
+        maturity: float,
+        **options: Unpack[Options],
+    ) -> None:
+        self.strike = check_real("strike", strike, low=0)
+        super().__init__(
+            model, maturity, Payoff(payoffs.TERMINAL, self.strike), **options
+        )
+
+
+class DigitalOption(Contract):
+    """Pays 1 if the price at maturity is above the strike, or below it for a put.
+
+    Parameters
+    ----------
+    model : BlackScholes
+        The asset.
+    strike : float
+        The strike.
+    maturity : float
+        The time of payment.
+    **options
+        `kind`, `n_steps`, `times`, `construction`, `controls` and `scheme`, as in
+        :class:`EuropeanOption`.
+
+    Examples
+    --------
+    >>> from qmcest.finance import BlackScholes, DigitalOption
+    >>> round(DigitalOption(BlackScholes(1, 0.05, 0.2), 1, 1, n_steps=1).exact, 4)
+    0.5323
+    """
+
+    def __init__(
+        self,
+        model: BlackScholes,
+        strike: float,
+        maturity: float,
+        **options: Unpack[Options],
+    ) -> None:
+        self.strike = check_real("strike", strike, low=0)
+        payoff = Payoff(payoffs.TERMINAL, self.strike, shape=payoffs.BINARY)
+        super().__init__(model, maturity, payoff, **options)
+
+
+class AsianOption(Contract):
+    """A call or put on the average price. Discrete averages leave out time 0.
+
+    Parameters
+    ----------
+    model : BlackScholes
+        The asset.
+    strike : float
+        The strike.
+    maturity : float
+        The time of payment.
+    average : {"arithmetic", "geometric"}, default="arithmetic"
+        The kind of average.
+    binary : bool, default=False
+        If True, the contract pays 1 whenever it ends in the money.
+    **options
+        `kind`, `n_steps`, `times`, `construction`, `controls` and `scheme`, as in
+        :class:`EuropeanOption`.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.finance import AsianOption, BlackScholes
+    >>> option = AsianOption(BlackScholes(120, 0.01, 0.5), 130, 64 / 250, n_steps=64)
+    >>> round(AdaptiveCVCubature(atol=1e-3, random_state=0).fit_predict(option), 2)
+    3.5
+    """
+
+    def __init__(
+        self,
+        model: BlackScholes,
+        strike: float,
+        maturity: float,
+        *,
+        average: str = "arithmetic",
+        binary: bool = False,
+        **options: Unpack[Options],
+    ) -> None:
+        self.strike = check_real("strike", strike, low=0)
+        self.average = check_choice("average", average, _AVERAGES)
+        self.binary = check_bool("binary", binary)
+        shape = payoffs.BINARY if binary else payoffs.VANILLA
+        payoff = Payoff(_AVERAGES[average], self.strike, shape=shape)
+        super().__init__(model, maturity, payoff, **options)
+
+
+class BarrierOption(Contract):
+    """A European option that a barrier switches on or off.
+
+    A discrete barrier is checked on the monitoring dates only, and not at time 0.
+
+    Parameters
+    ----------
+    model : BlackScholes
+        The asset.
+    strike : float
+        The strike.
+    maturity : float
+        The time of payment.
+    barrier : float
+        The level of the barrier.
+    knock : {"up-and-in", "up-and-out", "down-and-in", "down-and-out"}
+        Whether the barrier is reached from below or from above, and whether that
+        switches the option on or off. The default is ``"up-and-in"``.
+    **options
+        `kind`, `n_steps`, `times`, `construction`, `controls` and `scheme`, as in
+        :class:`EuropeanOption`.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.finance import BarrierOption, BlackScholes
+    >>> model = BlackScholes(120, 0.01, 0.5)
+    >>> option = BarrierOption(model, 130, 64 / 250, barrier=140, n_steps=64)
+    >>> round(AdaptiveCVCubature(atol=1e-2, random_state=0).fit_predict(option), 1)
+    8.2
+    """
+
+    def __init__(
+        self,
+        model: BlackScholes,
+        strike: float,
+        maturity: float,
+        barrier: float,
+        *,
+        knock: str = "up-and-in",
+        **options: Unpack[Options],
+    ) -> None:
+        self.strike = check_real("strike", strike, low=0)
+        self.barrier = check_real("barrier", barrier, above=0)
+        self.knock = check_choice("knock", knock, _KNOCKS)
+        switch = Barrier(self.barrier, knock.startswith("up"), knock.endswith("-in"))
+        payoff = Payoff(payoffs.TERMINAL, self.strike, barrier=switch)
+        super().__init__(model, maturity, payoff, **options)

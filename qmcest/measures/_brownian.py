@@ -1,0 +1,60 @@
+"""Brownian motion at given dates."""
+
+from numpy.typing import ArrayLike
+
+from qmcest._typing import FloatArray
+from qmcest._validation import check_array, check_choice
+from qmcest.measures._base import Measure
+from qmcest.measures._constructions import CONSTRUCTIONS
+
+
+class BrownianMotion(Measure):
+    """Standard Brownian motion, started at 0 and observed at given dates.
+
+    Parameters
+    ----------
+    times : array_like of shape (d,)
+        Increasing positive dates, evenly spaced or not.
+    construction : {"pca", "bridge", "cholesky"}, default="pca"
+        How the coordinates of a point become a path. All give the same distribution,
+        and differ in how much of the variation the first coordinates carry.
+
+        - ``"pca"``: principal components. Usually the most accurate; costs O(d**2).
+        - ``"bridge"``: the last date first, then midpoints. Costs O(d).
+        - ``"cholesky"``: one step after another. Costs O(d).
+
+    Attributes
+    ----------
+    dimension : int
+        The number of dates.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature, Integral
+    >>> from qmcest.measures import BrownianMotion
+    >>> problem = Integral(lambda w: w[:, 0] * w[:, 2], BrownianMotion([0.3, 0.5, 1]))
+    >>> round(AdaptiveCVCubature(atol=1e-3, random_state=0).fit_predict(problem), 2)
+    0.3
+    """
+
+    _gaussian = True
+
+    def __init__(self, times: ArrayLike, construction: str = "pca") -> None:
+        self.times = check_times(times)
+        self.construction = check_choice("construction", construction, CONSTRUCTIONS)
+        self.dimension = len(self.times)
+        self._construct = CONSTRUCTIONS[construction](self.times)
+
+    def _map(self, block: FloatArray) -> FloatArray:
+        return self._construct(block)
+
+
+def check_times(times: ArrayLike) -> FloatArray:
+    """Accept increasing positive dates."""
+    dates = check_array("times", times)
+    if dates[0] <= 0 or (dates[1:] <= dates[:-1]).any():
+        raise ValueError(
+            "times must be positive and strictly increasing. Leave out time 0, where "
+            "the path is known."
+        )
+    return dates

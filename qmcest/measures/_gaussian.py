@@ -1,0 +1,110 @@
+"""Multivariate normal distributions."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcest._kernels import paths
+from qmcest._typing import FloatArray
+from qmcest._validation import as_real_array, check_array
+from qmcest.measures._base import Measure
+
+# How far rounding may take a correlation matrix from symmetric and semidefinite.
+_SLACK = 1e-8
+
+
+class Gaussian(Measure):
+    """A multivariate normal distribution.
+
+    Correlated coordinates are built from their principal components, largest first.
+    Independent ones keep their order.
+
+    Parameters
+    ----------
+    mean : array_like of shape (d,), or float
+        The mean. A scalar holds for every coordinate.
+    cov : array_like of shape (d, d) or (d,), or float
+        The covariance matrix, which may be singular, or the variances of independent
+        coordinates.
+
+    Attributes
+    ----------
+    dimension : int
+        The number of coordinates.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature, Integral
+    >>> from qmcest.measures import Gaussian
+    >>> domain = Gaussian([0, 0], [[1, 0.5], [0.5, 1]])
+    >>> problem = Integral(lambda x: x[:, 0] * x[:, 1], domain)
+    >>> round(AdaptiveCVCubature(atol=1e-3, random_state=0).fit_predict(problem), 2)
+    0.5
+    """
+
+    _gaussian = True
+
+    def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
+        centre = check_array("mean", mean)
+        if as_real_array("cov", cov).ndim > 1:
+            self.cov = check_covariance("cov", cov)
+            variances = np.diagonal(self.cov)
+        else:
+            self.cov = variances = check_array("cov", cov)
+            if (variances < 0).any():
+                raise ValueError("cov must not hold a negative variance.")
+        if len(centre) != len(variances) and np.ndim(mean) and np.ndim(cov):
+            raise ValueError(
+                f"mean has {len(centre)} coordinates but cov has {len(variances)}."
+            )
+        self.dimension = max(len(centre), len(variances))
+        self.mean = np.broadcast_to(centre, self.dimension)
+        self._scale = np.sqrt(variances)[:, np.newaxis]
+        independent = np.count_nonzero(self.cov) == np.count_nonzero(variances)
+        self._factor = None if independent else principal_factor(self.cov)
+
+    def _map(self, block: FloatArray) -> FloatArray:
+        if self._factor is None:
+            block *= self._scale
+        else:
+            paths.multiply(self._factor, block, block)
+        block += self.mean[:, np.newaxis]
+        return block
+
+
+def check_covariance(name: str, cov: ArrayLike) -> FloatArray:
+    """Accept a symmetric positive semidefinite matrix, whatever its scales."""
+    matrix = check_array(name, cov, ndim=2)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, got shape {matrix.shape}.")
+    correlation, _ = _correlation(matrix)
+    if np.abs(correlation - correlation.T).max() > _SLACK:
+        raise ValueError(f"{name} must be symmetric.")
+    lowest = np.linalg.eigvalsh(correlation)[0]
+    if lowest < -_SLACK * len(matrix):
+        raise ValueError(
+            f"{name} must be positive semidefinite, but scaled to unit variances it "
+            f"has the eigenvalue {lowest:.3g}. Check the correlations."
+        )
+    return matrix
+
+
+def principal_factor(cov: FloatArray) -> FloatArray:
+    """Return A with ``A @ A.T == cov``, whose columns are the principal components.
+
+    Factoring the correlations first keeps each coordinate accurate relative to its
+    own variance, however small beside the others.
+    """
+    correlation, scale = _correlation(cov)
+    values, vectors = np.linalg.eigh(correlation)
+    values[values < len(cov) * np.finfo(float).eps * values[-1]] = 0
+    factor = scale[:, np.newaxis] * vectors * np.sqrt(values)
+    factor = factor @ np.linalg.svd(factor)[2].T
+    # LAPACK builds differ in the signs that they return.
+    weights = np.sqrt(np.arange(1, len(cov) + 1))
+    return np.ascontiguousarray(factor * np.where(weights @ factor < 0, -1.0, 1.0))
+
+
+def _correlation(cov: FloatArray) -> tuple[FloatArray, FloatArray]:
+    scale = np.sqrt(np.abs(np.diagonal(cov)))
+    divisor = np.where(scale > 0, scale, scale.max() or 1.0)
+    return cov / divisor / divisor[:, np.newaxis], scale

@@ -1,0 +1,1 @@
+"""Standard test integrands with known values."""

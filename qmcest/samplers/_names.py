@@ -1,0 +1,20 @@
+"""The strings that stand for default samplers."""
+
+from sklearn.base import clone
+
+from qmcest.samplers._base import Sampler
+from qmcest.samplers._sobol import Sobol
+
+SAMPLERS: dict[str, type[Sampler]] = {"sobol": Sobol}
+
+
+def as_sampler(sampler: str | Sampler, name: str = "sampler") -> Sampler:
+    """Return a sampler of one's own, from a name or as a copy."""
+    if isinstance(sampler, Sampler):
+        return clone(sampler)
+    if isinstance(sampler, str) and sampler in SAMPLERS:
+        return SAMPLERS[sampler]()
+    raise ValueError(
+        f"{name} must be one of {', '.join(map(repr, SAMPLERS))} or a Sampler such as "
+        f"Sobol(), got {sampler!r}. Wrap a SciPy engine class in ScipySampler."
+    )
