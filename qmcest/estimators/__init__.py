@@ -1,0 +1,1 @@
+"""The estimators. Import them from :mod:`qmcest` itself."""

@@ -1,0 +1,87 @@
+"""The transforms that turn values on 2^m points into a spectrum.
+
+Coefficients are divided by the number of points, so the first is the mean. Arrays
+have one row for each output or control.
+"""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from qmcest._kernels import spectrum
+from qmcest._kernels.cpu import empty_block
+from qmcest._typing import FloatArray, IndexArray
+
+Spectrum = NDArray[Any]  # real or complex
+
+
+class Basis(Protocol):
+    """A transform that can be extended to twice the points."""
+
+    def extend(self, old: Spectrum | None, values: FloatArray) -> Spectrum:
+        """Return the spectra of the old points, if any, and as many new `values`."""
+
+    def invert(self, coefficients: Spectrum) -> FloatArray:
+        """Return the values of one spectrum, in any order. It may be overwritten."""
+
+
+class Walsh:
+    """For digital sequences in base 2."""
+
+    def extend(self, old: Spectrum | None, values: FloatArray) -> Spectrum:
+        rows, n = values.shape
+        if old is None:
+            values /= n
+            spectrum.fwht(values, values)
+            return values
+        out = empty_block(rows, 2 * n)
+        spectrum.fwht(values, out[:, n:])
+        for old_row, row in zip(old, out, strict=True):
+            spectrum.merge(old_row, row, 1 / n)
+        return out
+
+    def invert(self, coefficients: Spectrum) -> FloatArray:
+        spectrum.fwht(coefficients[np.newaxis], coefficients[np.newaxis])
+        return coefficients
+
+
+class Fourier:
+    """For extensible lattices in radical-inverse order."""
+
+    def extend(self, old: Spectrum | None, values: FloatArray) -> Spectrum:
+        n = values.shape[1]
+        new = fft.fft(values.take(_bit_reversal(n), axis=1), norm="forward")
+        if old is None:
+            return new
+        # The new points lie halfway between the old ones.
+        new *= _half_turn(n)
+        out = np.empty((len(old), 2 * n), dtype=complex)
+        np.add(old, new, out=out[:, :n])
+        np.subtract(old, new, out=out[:, n:])
+        out *= 0.5
+        return out
+
+    def invert(self, coefficients: Spectrum) -> FloatArray:
+        n = len(coefficients)
+        return fft.irfft(coefficients[: n // 2 + 1], n, norm="forward")
+
+
+def _bit_reversal(n: int) -> IndexArray:
+    order = np.zeros(1, dtype=np.intp)
+    while len(order) < n:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+def _half_turn(n: int) -> Spectrum:
+    """Return exp(-i pi k / n) for k < n, from two tables of about sqrt(n) entries."""
+    step = 1 << n.bit_length() // 2
+    coarse, fine = np.arange(0, n, step), np.arange(step)
+    return np.outer(
+        np.exp(-1j * np.pi / n * coarse), np.exp(-1j * np.pi / n * fine)
+    ).ravel()
+
+
+BASES: dict[str | None, Basis] = {"walsh": Walsh(), "fourier": Fourier()}

@@ -1,0 +1,58 @@
+"""The ordering, error bound and cone check of Hickernell and Jiménez Rugama."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcest._kernels import spectrum
+from qmcest._typing import FloatArray
+from qmcest.estimators._adaptive._bases import Spectrum
+
+Kappa = NDArray[np.uint32]
+
+LAG = 4
+INFLATION = 5.0
+
+
+def band(n: int) -> slice:
+    """Return the wavenumbers whose coefficients set the bound."""
+    return slice(n >> LAG + 1, n >> LAG)
+
+
+def order(coefficients: Spectrum, old: Kappa | None = None) -> Kappa:
+    """Return the kappa map of a spectrum, afresh or from that of its first half."""
+    n = len(coefficients)
+    if old is None:
+        kappa, size = np.arange(n, dtype=np.uint32), np.abs(coefficients)
+    else:
+        kappa = np.concatenate([old, old + np.uint32(n // 2)])
+        size = np.abs(coefficients.take(kappa))
+    spectrum.refine_kappa(size, kappa, n.bit_length() if old is None else LAG)
+    return kappa
+
+
+def cone_bound(coefficients: Spectrum, kappa: Kappa) -> float:
+    """Return the bound on the error of any integrand in the cone."""
+    n = len(kappa)
+    return INFLATION / n * float(np.abs(coefficients[kappa[band(n)]]).sum())
+
+
+def band_sums(coefficients: Spectrum, kappa: Kappa) -> FloatArray:
+    """Return S(l), the sum of the moduli over 2^(l-1) <= k < 2^l, for l = 1, ..., m."""
+    starts = 1 << np.arange(len(kappa).bit_length() - 1)
+    return np.add.reduceat(np.abs(coefficients[kappa]), starts)
+
+
+def narrow(limits: FloatArray, sums: FloatArray, first_level: int) -> FloatArray:
+    """Tighten the (2, levels) limits that the cone puts on the true band sums.
+
+    Aliasing changes S(l) by at most the share w of its true value, so every round
+    gives an interval for that value. An empty intersection leaves the cone.
+    """
+    level = np.arange(1, len(sums) + 1)
+    w = INFLATION * 4.0 ** (level - level[-1]) / ((1 + INFLATION / 2**LAG) / 2**LAG)
+    lower = np.where(level >= first_level, sums / (1 + w), 0)
+    upper = np.where(w < 1, sums / (1 - w), np.inf)
+    known = limits.shape[1]
+    lower[:known] = np.maximum(lower[:known], limits[0])
+    upper[:known] = np.minimum(upper[:known], limits[1])
+    return np.array([lower, upper])

@@ -1,0 +1,95 @@
+"""Index ranges, and the points that they name."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcest._kernels.cpu import empty_block
+from qmcest._random import derive_key
+from qmcest._typing import FloatArray
+from qmcest.samplers._base import Sampler, Stream
+
+# Streams past this number are made afresh when needed, so that memory stays bounded.
+_KEPT_STREAMS = 256
+
+
+class Chunk(NamedTuple):
+    """The same range of point indices in each of a range of replicates."""
+
+    replicates: range
+    indices: range
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return len(self.replicates) * len(self.indices)
+
+    def split(self, size: int) -> Iterator["Chunk"]:
+        """Cut into parts of at most `size` points, one replicate after another."""
+        together = max(1, size // len(self.indices))
+        for r in range(0, len(self.replicates), together):
+            for i in range(0, len(self.indices), size):
+                yield Chunk(
+                    self.replicates[r : r + together], self.indices[i : i + size]
+                )
+
+
+class PointSets:
+    """Independent randomizations of one sampler, numbered from 0.
+
+    Parameters
+    ----------
+    sampler : Sampler
+        A sampler whose ``_traits(dimension)`` has been checked.
+    dimension : int
+        The dimension.
+    key : int
+        Names the whole family of randomizations.
+    size : int
+        The number of points in each, for a sampler that is not extensible.
+    tent : bool
+        Whether to fold each coordinate by the tent map.
+    """
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        dimension: int,
+        key: int,
+        size: int = 0,
+        tent: bool = False,
+    ) -> None:
+        self.sampler, self.dimension, self.key = sampler, dimension, key
+        self.size, self.tent = size, tent
+        self._streams: dict[int, Stream] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_streams": {}}  # a worker draws its own
+
+    def block(self, chunk: Chunk) -> FloatArray:
+        """Return the points of a chunk as a (d, n) block, one replicate after another."""
+        block, n = empty_block(self.dimension, chunk.size), len(chunk.indices)
+        for k, replicate in enumerate(chunk.replicates):
+            self._stream(replicate).fill(
+                block[:, k * n : (k + 1) * n], chunk.indices.start
+            )
+        if self.tent:
+            np.minimum(block, 1 - block, out=block)
+            block *= 2
+        return block
+
+    def point(self, replicate: int, index: int) -> FloatArray:
+        """Return one point as a (d, 1) block."""
+        return self.block(
+            Chunk(range(replicate, replicate + 1), range(index, index + 1))
+        )
+
+    def _stream(self, replicate: int) -> Stream:
+        stream = self._streams.get(replicate)
+        if stream is None:
+            key = derive_key(self.key, replicate)
+            stream = self.sampler._open(self.dimension, key, self.size)
+            if replicate < _KEPT_STREAMS:
+                self._streams[replicate] = stream
+        return stream

@@ -1,0 +1,180 @@
+"""The evaluator itself."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from qmcest._kernels.cpu import empty_block
+from qmcest._memory import require_memory
+from qmcest._typing import FloatArray, IndexArray, Value
+from qmcest._validation import check_int
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.estimators._evaluator._task import Result, Task
+from qmcest.estimators._evaluator._witness import Witness
+from qmcest.estimators._evaluator._workers import open_workers
+from qmcest.problems._base import Problem
+
+# A block of this many coordinates, 512 kB, stays in a core's second-level cache.
+_BLOCK_COORDINATES = 2**16
+_BLOCK_POINTS = range(32, 2**14 + 1)
+# A chunk this large takes some milliseconds, far longer than handing it to a thread.
+_CHUNK_COORDINATES = 2**20
+_CHUNK_POINTS = 2**16
+# A user's function may be slow, so each request for it has at least this many chunks.
+_MIN_CHUNKS = 16
+
+
+class Evaluator:
+    """Evaluates problems on index ranges, with workers and a progress bar.
+
+    Use it as a context manager. The arguments are those of the estimators.
+    """
+
+    def __init__(
+        self,
+        *,
+        batch_size: int | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        if batch_size is not None:
+            batch_size = check_int("batch_size", batch_size, low=1)
+        if (
+            n_jobs is not None
+            and (n_jobs := check_int("n_jobs", n_jobs, low=-(2**16))) == 0
+        ):
+            raise ValueError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
+        self._batch_size, self._n_jobs = batch_size, n_jobs
+        self._verbose = (
+            verbose if isinstance(verbose, bool) else check_int("verbose", verbose)
+        )
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._map = stack.enter_context(open_workers(self._n_jobs))
+            if self._verbose:
+                self._bar = stack.enter_context(
+                    tqdm(total=0, unit="pt", unit_scale=True)
+                )
+            self._open = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._open.__exit__(*exception)
+
+    def report(self, estimate: Value, error: Value, target: Value | None) -> None:
+        """Show the state of a fit on the bar. Of several outputs, show the worst."""
+        if self._bar is None:
+            return
+        estimate, error = np.atleast_1d(estimate, error)
+        goal = np.broadcast_to(1.0 if target is None else target, error.shape)
+        k = np.argmax(error / np.maximum(goal, 1e-300 * error + 1e-300))
+        text = f"estimate={estimate[k]:.8g}, error={error[k]:.2g}"
+        self._bar.set_postfix_str(
+            text if target is None else f"{text}, target={goal[k]:.2g}"
+        )
+
+    def map(
+        self,
+        problem: Problem,
+        points: PointSets,
+        request: Chunk,
+        summarize: Callable[[Chunk, FloatArray], Any],
+    ) -> Iterator[Result]:
+        """Yield, in order, a summary of the values on each chunk of a request.
+
+        `summarize` runs on the workers. It takes a chunk and its values, of shape
+        (outputs + controls, replicates, indices).
+        """
+        block_size, chunk_size = self._sizes(problem, request.size)
+        task = Task(problem, points, block_size, summarize)
+        if self._bar is not None:
+            self._bar.total = self._bar.n + request.size
+        for result in self._map(task, request.split(chunk_size)):
+            if self._bar is not None:
+                self._bar.update(result.chunk.size)
+            yield result
+
+    def values(
+        self, problem: Problem, points: PointSets, indices: range
+    ) -> tuple[FloatArray, Witness]:
+        """Return the (outputs + controls, n) values on part of the first replicate."""
+        witness = None
+        for chunk, part, seen in self.map(
+            problem, points, Chunk(range(1), indices), _keep
+        ):
+            if witness is None:
+                size = 8 * len(part) * len(indices)
+                request = (
+                    f"Keeping {len(part)} values at each of {len(indices):,} points"
+                )
+                require_memory(size, request, "Use ReplicatedRQMCCV, which keeps none.")
+                values = empty_block(len(part), len(indices))
+            witness = seen.after(witness)
+            first = chunk.indices.start - indices.start
+            values[:, first : first + chunk.size] = part
+        assert witness is not None
+        return values, witness
+
+    def sums(
+        self,
+        problem: Problem,
+        points: PointSets,
+        replicates: range,
+        edges: Sequence[int],
+    ) -> tuple[FloatArray, Witness]:
+        """Sum the values between strictly increasing indices, in each replicate.
+
+        The sums have shape (outputs + controls, replicates, len(edges) - 1).
+        """
+        request, witness = Chunk(replicates, range(edges[0], edges[-1])), None
+        summarize = partial(_sum_segments, np.asarray(edges, dtype=np.intp))
+        for chunk, (first, part), seen in self.map(problem, points, request, summarize):
+            if witness is None:
+                sums = np.zeros((len(part), len(replicates), len(edges) - 1))
+            witness = seen.after(witness)
+            r = chunk.replicates.start - replicates.start
+            sums[:, r : r + part.shape[1], first : first + part.shape[2]] += part
+        assert witness is not None
+        return sums, witness
+
+    def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
+        """Return the points in a block and in a chunk, for a request of `n` points."""
+        d = problem.dimension
+        block = self._batch_size or _power_of_two(
+            min(max(_BLOCK_COORDINATES // d, _BLOCK_POINTS[0]), _BLOCK_POINTS[-1])
+        )
+        chunk = max(block, _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS)))
+        if problem._user_code:
+            chunk = min(self._batch_size or chunk, _power_of_two(n // _MIN_CHUNKS))
+        size = min(block, chunk, n)
+        require_memory(
+            16 * d * size,
+            f"A block of {size:,} points in {d:,} dimensions",
+            "Lower batch_size.",
+        )
+        return block, chunk
+
+
+def _power_of_two(n: int) -> int:
+    """Round down to a power of 2, and up to 1."""
+    return 1 << max(n.bit_length() - 1, 0)
+
+
+def _keep(chunk: Chunk, values: FloatArray) -> FloatArray:
+    return values[:, 0]
+
+
+def _sum_segments(
+    edges: IndexArray, chunk: Chunk, values: FloatArray
+) -> tuple[int, FloatArray]:
+    """Return the first segment that a chunk meets, and its sums over all it meets."""
+    start, stop = chunk.indices.start, chunk.indices.stop
+    first, last = edges.searchsorted((start, stop - 1), side="right") - 1
+    cuts = np.maximum(edges[first : last + 1] - start, 0)
+    return first, np.add.reduceat(values, cuts, axis=2)

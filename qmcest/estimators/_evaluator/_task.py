@@ -1,0 +1,65 @@
+"""The work on one chunk: points, values, checks and a summary."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcest._typing import FloatArray
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.estimators._evaluator._witness import Witness, check_same_shape
+from qmcest.problems._base import Problem
+
+
+class Result(NamedTuple):
+    """What a worker sends back."""
+
+    chunk: Chunk
+    summary: Any
+    witness: Witness
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that a worker needs to evaluate any chunk of a request."""
+
+    problem: Problem
+    points: PointSets
+    block_size: int
+    # Takes a chunk and its values, of shape (rows, replicates, indices).
+    summarize: Callable[[Chunk, FloatArray], Any]
+
+    def __call__(self, chunk: Chunk) -> Result:
+        problem, filled = self.problem, 0
+        for part in chunk.split(self.block_size):
+            outputs, controls = problem._evaluate(
+                problem._inputs(self.points.block(part))
+            )
+            if filled == 0:
+                shape, k = outputs.shape[:-1], outputs.size // part.size
+                values = np.empty((k + len(controls), chunk.size))
+            check_same_shape(outputs.shape[:-1], shape)
+            columns = slice(filled, filled := filled + part.size)
+            values[:k, columns], values[k:, columns] = outputs, controls
+        witness = Witness.of(values, shape, chunk)
+        if not np.isfinite(witness.magnitude).all():
+            raise self._not_finite(chunk, values, k)
+        by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
+        return Result(chunk, self.summarize(chunk, by_replicate), witness)
+
+    def _not_finite(
+        self, chunk: Chunk, values: FloatArray, n_outputs: int
+    ) -> ValueError:
+        column, row = np.argwhere(~np.isfinite(values.T))[0].tolist()
+        r, i = divmod(column, len(chunk.indices))
+        u = self.points.point(chunk.replicates[r], chunk.indices[i])
+        x = self.problem._locate(self.problem._inputs(u))[:, 0]
+        point = np.array2string(x, separator=", ", floatmode="unique", threshold=32)
+        name = "The integrand"
+        if row >= n_outputs:
+            name = f"The {self.problem._control_names[row - n_outputs]}"
+        return ValueError(
+            f"{name} is not finite: it gave {values[row, column]} at the point {point}. "
+            "Make it return a finite value everywhere in the domain."
+        )

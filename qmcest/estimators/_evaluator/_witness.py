@@ -1,0 +1,94 @@
+"""A small record of what a problem's values looked like."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcest._typing import FloatArray
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.problems._base import Problem
+
+_N_FIRST = 22
+
+# Values that differ by less than this share of their size may differ by rounding alone.
+ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Witness:
+    """The range of the values so far, and a few points to recognize the problem by.
+
+    Rows are the outputs and then the controls. The points are those where the first
+    output was lowest and highest, followed by the first ones evaluated.
+    """
+
+    shape: tuple[int, ...]  # of the integral: () or (k,)
+    low: FloatArray  # (rows,)
+    high: FloatArray  # (rows,)
+    where: NDArray[np.int64]  # (2, points): replicate and index
+    values: FloatArray  # (rows, points)
+
+    @classmethod
+    def of(cls, values: FloatArray, shape: tuple[int, ...], chunk: Chunk) -> Self:
+        """Record the (rows, size) values of a chunk."""
+        first = range(min(_N_FIRST, chunk.size))
+        picks = np.array([values[0].argmin(), values[0].argmax(), *first])
+        replicate, index = np.divmod(picks, len(chunk.indices))
+        where = np.array(
+            [replicate + chunk.replicates.start, index + chunk.indices.start]
+        )
+        return cls(
+            shape, values.min(axis=1), values.max(axis=1), where, values[:, picks]
+        )
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of rows that are outputs."""
+        return self.shape[0] if self.shape else 1
+
+    @property
+    def magnitude(self) -> FloatArray:
+        """The largest absolute value of each row."""
+        return np.maximum(-self.low, self.high)
+
+    @property
+    def varied(self) -> NDArray[np.bool_]:
+        """Whether each row has changed by more than rounding."""
+        return self.high - self.low > ROUNDING * self.magnitude
+
+    def after(self, earlier: "Witness | None") -> "Witness":
+        """Combine with the record of the points that came before."""
+        if earlier is None:
+            return self
+        check_same_shape(self.shape, earlier.shape)
+        where, values = earlier.where.copy(), earlier.values.copy()
+        for k, new in enumerate((self.low < earlier.low, self.high > earlier.high)):
+            if new[0]:
+                where[:, k], values[:, k] = self.where[:, k], self.values[:, k]
+        low, high = (
+            np.minimum(self.low, earlier.low),
+            np.maximum(self.high, earlier.high),
+        )
+        return replace(self, low=low, high=high, where=where, values=values)
+
+    def recognizes(self, problem: Problem, points: PointSets) -> bool:
+        """Tell whether a problem gives the recorded values at the recorded points."""
+        block = np.hstack([points.point(*at) for at in self.where.T.tolist()])
+        outputs, controls = problem._evaluate(problem._inputs(block))
+        values = np.vstack([outputs, controls])
+        if outputs.shape[:-1] != self.shape or values.shape != self.values.shape:
+            return False
+        # Another CPU or block size may round differently.
+        slack = ROUNDING * (self.high - self.low) + 1e-13 * self.magnitude
+        return bool((np.abs(values - self.values) <= slack[:, np.newaxis]).all())
+
+
+def check_same_shape(shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    """Raise unless a problem has as many outputs as it had before."""
+    if shape != expected:
+        raise ValueError(
+            f"The integrand must always have the same outputs, but each point gave "
+            f"shape {expected} before and gives shape {shape} now."
+        )

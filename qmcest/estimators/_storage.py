@@ -1,0 +1,49 @@
+"""The pickle format of estimators.
+
+An estimator is stored as its attributes, with its state flattened to dicts of arrays
+and scalars, so that no class but the estimator and its sampler is named. Any change
+to the fields of a state needs a new version here, and a step in `load` that upgrades
+the older ones.
+"""
+
+from dataclasses import is_dataclass
+from typing import Any, get_args, get_origin, get_type_hints
+
+FORMAT_VERSION = 1
+
+
+def dump(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Return what to pickle for an estimator's attributes."""
+    stored = attributes | {"format_version": FORMAT_VERSION}
+    if "_state" in stored:
+        stored["_state"] = _flatten(stored["_state"])
+    return stored
+
+
+def load(stored: dict[str, Any], state_type: type) -> dict[str, Any]:
+    """Return an estimator's attributes from what `dump` gave."""
+    attributes = dict(stored)
+    if (version := attributes.pop("format_version", None)) != FORMAT_VERSION:
+        raise ValueError(
+            f"This estimator was pickled in format version {version}, and this qmcest "
+            f"reads versions up to {FORMAT_VERSION}. Upgrade qmcest."
+        )
+    if "_state" in attributes:
+        attributes["_state"] = _rebuild(attributes["_state"], state_type)
+    return attributes
+
+
+def _flatten(value: Any) -> Any:
+    if is_dataclass(value):
+        return {name: _flatten(field) for name, field in vars(value).items()}
+    return tuple(map(_flatten, value)) if isinstance(value, tuple) else value
+
+
+def _rebuild(value: Any, kind: Any) -> Any:
+    """Undo `_flatten`, for dataclasses and fields typed ``tuple[item, ...]``."""
+    if isinstance(kind, type) and is_dataclass(kind):
+        kinds = get_type_hints(kind)
+        return kind(**{name: _rebuild(value[name], kinds[name]) for name in value})
+    if get_origin(kind) is tuple:
+        return tuple(_rebuild(item, get_args(kind)[0]) for item in value)
+    return value
