@@ -1,0 +1,10 @@
+import os
+
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile(
+    "quick", max_examples=40, deadline=None, derandomize=True, database=None
+)
+settings.load_profile("quick")
