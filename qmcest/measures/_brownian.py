@@ -15,13 +15,16 @@ class BrownianMotion(Measure):
     ----------
     times : array_like of shape (d,)
         Increasing positive dates, evenly spaced or not.
-    construction : {"pca", "bridge", "cholesky"}, default="pca"
+    construction : {"pca", "bridge", "cholesky", "hybrid_pca"}, default="pca"
         How the coordinates of a point become a path. All give the same distribution,
         and differ in how much of the variation the first coordinates carry.
 
         - ``"pca"``: principal components. Usually the most accurate; costs O(d**2).
         - ``"bridge"``: the last date first, then midpoints. Costs O(d).
         - ``"cholesky"``: one step after another. Costs O(d).
+        - ``"hybrid_pca"``: the last date first, then the principal components of the
+          bridge to it. On even dates these are sines, and a fast transform costs
+          O(d log d), least when d is a power of 2. On uneven dates it costs O(d**2).
 
     Attributes
     ----------

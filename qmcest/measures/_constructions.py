@@ -4,12 +4,19 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
+from scipy.fft import dst
 
-from qmcest._kernels import paths
+from qmcest._kernels import paths, sine
 from qmcest._kernels.cpu import empty_block
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray
 from qmcest.measures._gaussian import principal_factor
+
+Construction = Callable[[FloatArray], FloatArray]
+
+# The kernel's cost grows with the odd factor of the number of dates. Past this one,
+# SciPy's transform is faster.
+_MAX_ODD_FACTOR = 511
 
 
 class RandomWalk:
@@ -50,25 +57,72 @@ class Bridge:
         return out
 
 
-class PrincipalComponents:
-    """The eigenvectors of the covariance min(s, t), largest eigenvalue first."""
+class Product:
+    """A dense factor of the covariance."""
 
-    def __init__(self, times: FloatArray) -> None:
-        d = len(times)
-        require_memory(
-            48 * d * d, f"construction='pca' on {d:,} dates", "Use 'bridge' instead."
-        )
-        if evenly_spaced(times):
-            # The inverse covariance is a second difference, so these are sines.
-            angles = np.arange(1, 2 * d, 2) * np.pi / (2 * d + 1)
-            sizes = np.sqrt(times[-1] / d / (2 * d + 1)) / np.sin(angles / 2)
-            self.factor = np.sin(np.outer(np.arange(1, d + 1), angles)) * sizes
-        else:
-            self.factor = principal_factor(np.minimum.outer(times, times))
+    def __init__(self, factor: FloatArray) -> None:
+        self.factor = factor
 
     def __call__(self, z: FloatArray) -> FloatArray:
         paths.multiply(self.factor, z, z)
         return z
+
+
+class SineSeries:
+    """A line to the last of d even dates, plus sines that vanish at both ends."""
+
+    def __init__(self, times: FloatArray) -> None:
+        d, angles = len(times), np.arange(len(times)) * np.pi / len(times)
+        # The bridge's inverse covariance is a second difference, whose eigenvectors
+        # are these sines.
+        sizes = 1 / (2**0.5 * d * np.sin(angles[1:] / 2))
+        self.sizes = times[-1] ** 0.5 * np.append(1.0, sizes)
+        self.secants = 0.5 / np.cos(angles[: (d + 1) // 2])
+        leaf = d // (d & -d)
+        self.sines = None
+        if leaf <= _MAX_ODD_FACTOR:
+            self.sines = np.sin(np.outer(range(leaf), range(leaf)) * np.pi / leaf)
+
+    def __call__(self, z: FloatArray) -> FloatArray:
+        if self.sines is not None:
+            sine.sine_series(self.sizes, self.secants, self.sines, z)
+            return z
+        z *= self.sizes[:, np.newaxis] / 2
+        w = np.outer(np.arange(1, len(z) + 1) * 2 / len(z), z[0])
+        w[:-1] += dst(z[1:], type=1, axis=0, overwrite_x=True)
+        return w
+
+
+def principal_components(times: FloatArray) -> Construction:
+    """Use the eigenvectors of the covariance min(s, t), largest eigenvalue first."""
+    d = _require_room("pca", times)
+    if not evenly_spaced(times):
+        return Product(principal_factor(np.minimum.outer(times, times)))
+    # The inverse covariance is a second difference, so these are sines.
+    angles = np.arange(1, 2 * d, 2) * np.pi / (2 * d + 1)
+    sizes = np.sqrt(times[-1] / d / (2 * d + 1)) / np.sin(angles / 2)
+    return Product(np.sin(np.outer(np.arange(1, d + 1), angles)) * sizes)
+
+
+def hybrid_components(times: FloatArray) -> Construction:
+    """Use the last date first, then the principal components of the bridge to it."""
+    if evenly_spaced(times):
+        return SineSeries(times)
+    d = _require_room("hybrid_pca", times)
+    inner, end = times[:-1], times[-1]
+    factor = np.zeros((d, d))
+    factor[:, 0] = times / end**0.5
+    factor[:-1, 1:] = principal_factor(
+        np.minimum.outer(inner, inner) * (1 - np.maximum.outer(inner, inner) / end)
+    )
+    return Product(factor)
+
+
+def _require_room(name: str, times: FloatArray) -> int:
+    d = len(times)
+    request = f"construction={name!r} on {d:,} dates"
+    require_memory(48 * d * d, request, "Use 'bridge' instead.")
+    return d
 
 
 def evenly_spaced(times: FloatArray) -> bool:
@@ -77,8 +131,9 @@ def evenly_spaced(times: FloatArray) -> bool:
     return bool(np.abs(times / even - 1).max() < 1e-12)
 
 
-CONSTRUCTIONS: dict[str, Callable[[FloatArray], Callable[[FloatArray], FloatArray]]] = {
-    "pca": PrincipalComponents,
+CONSTRUCTIONS: dict[str, Callable[[FloatArray], Construction]] = {
+    "pca": principal_components,
     "bridge": Bridge,
     "cholesky": RandomWalk,
+    "hybrid_pca": hybrid_components,
 }
