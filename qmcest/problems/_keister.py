@@ -1,0 +1,46 @@
+"""Keister's isotropic integrand."""
+
+import numpy as np
+
+from qmcest._typing import FloatArray
+from qmcest._validation import check_int
+from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.problems._gamma import gamma_mean
+
+
+class Keister(Problem):
+    r"""Keister's isotropic integrand, scaled so that its mean is 1.
+
+    .. math:: f(z) = \cos(\lVert z \rVert / \sqrt 2) \,/\, {}_1F_1(d/2;\, 1/2;\, -1/4)
+
+    Here :math:`z` is standard normal. The divisor changes sign as the dimension grows.
+    Where it is near zero, as in 5 and 45 dimensions, the variance of `f` is large.
+
+    Parameters
+    ----------
+    dimension : int
+        The number of coordinates.
+
+    Attributes
+    ----------
+    exact : float
+        The mean, which is 1.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.problems import Keister
+    >>> round(AdaptiveCVCubature(random_state=0).fit_predict(Keister(3)), 2)
+    1.0
+    """
+
+    _gaussian = True
+
+    def __init__(self, dimension: int) -> None:
+        self.dimension, self.exact = check_int("dimension", dimension, low=1), 1.0
+        # SciPy's hyp1f1 loses all its digits in high dimension.
+        self._mean = gamma_mean(lambda t: np.cos(np.sqrt(t)), self.dimension / 2)
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        radius = np.sqrt(np.einsum("jn,jn->n", block, block) / 2)
+        return without_controls(np.cos(radius) / self._mean)
