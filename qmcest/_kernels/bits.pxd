@@ -8,3 +8,6 @@ cdef extern from "bits.h" nogil:
     double cell_centre(uint64_t digits)
     int trailing_zeros(uint64_t x)
     uint64_t random_word(uint64_t key, uint64_t counter)
+    double random_unit(uint64_t key, uint64_t counter)
+    uint64_t digits_of(double x)
+    double point_in_cell(double cell, double offset, double cells)

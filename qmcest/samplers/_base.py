@@ -91,7 +91,7 @@ class Sampler(BaseEstimator):
             f"n={n:,} points in d={d:,} dimensions",
             "Take them in pieces with `start`, or let an estimator stream them.",
         )
-        self._check_size(stop, d, "start + n")
+        self._check_limit(stop, d, "start + n")
         stream = self._stream(d, as_key(random_state), stop)
         block = empty_block(d, n)
         stream.fill(block, stop - n)
@@ -121,11 +121,23 @@ class Sampler(BaseEstimator):
         return _UserStream(self, key)
 
     def _check_size(self, n: int, d: int, name: str) -> None:
+        """Check that the first `n` points will do as a cubature rule."""
+        self._check_limit(n, d, name)
+
+    def _check_limit(self, n: int, d: int, name: str) -> None:
+        """Check that there are `n` points."""
         limit = self._traits(d).max_points
         if n > limit:
             raise ValueError(
                 f"{type(self).__name__} has {limit:,} points, but {name} is {n:,}. "
                 "Ask for fewer, or use a sampler that has more, such as Sobol()."
+            )
+
+    def _check_dimension(self, d: int, limit: int) -> None:
+        if d > limit:
+            raise ValueError(
+                f"{type(self).__name__} has {limit:,} dimensions, but d is {d:,}. Use "
+                f"Padded(sampler, {limit}) to go further with pseudo-random numbers."
             )
 
 

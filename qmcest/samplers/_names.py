@@ -3,9 +3,11 @@
 from sklearn.base import clone
 
 from qmcest.samplers._base import Sampler
+from qmcest.samplers._iid import IID
+from qmcest.samplers._lattice import Lattice
 from qmcest.samplers._sobol import Sobol
 
-SAMPLERS: dict[str, type[Sampler]] = {"sobol": Sobol}
+SAMPLERS: dict[str, type[Sampler]] = {"sobol": Sobol, "lattice": Lattice, "iid": IID}
 
 
 def as_sampler(sampler: str | Sampler, name: str = "sampler") -> Sampler:
