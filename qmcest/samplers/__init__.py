@@ -1,10 +1,23 @@
 """Point sets and their randomizations."""
 
 from qmcest.samplers._base import Sampler
+from qmcest.samplers._construction import construct_lattice
+from qmcest.samplers._faure import Faure
+from qmcest.samplers._halton import Halton
 from qmcest.samplers._iid import IID
 from qmcest.samplers._lattice import Lattice
 from qmcest.samplers._padded import Padded
 from qmcest.samplers._sobol import Sobol
 from qmcest.samplers._stratified import Stratified
 
-__all__ = ["IID", "Lattice", "Padded", "Sampler", "Sobol", "Stratified"]
+__all__ = [
+    "IID",
+    "Faure",
+    "Halton",
+    "Lattice",
+    "Padded",
+    "Sampler",
+    "Sobol",
+    "Stratified",
+    "construct_lattice",
+]

@@ -1,26 +1,29 @@
 """Streams of digital sequences in base 2."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from qmcest._kernels import digital
+from qmcest._kernels import digital, nested
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray, WordArray
+from qmcest.samplers._base import Stream
+from qmcest.samplers._shift import ShiftedStream
 
 DIGITS = 52
 
 
-class BinaryStream:
-    """A base-2 digital sequence with an optional linear scramble and digital shift.
+def binary_stream(columns: WordArray, randomize: str | None, key: int) -> Stream:
+    """Randomize the sequence whose (d, m) generating matrices are 52-bit `columns`."""
+    if randomize == "shift":
+        return ShiftedStream(_LinearStream(columns, None, key), key)
+    if randomize == "owen":
+        return _NestedStream(_LinearStream(columns, None, key), key)
+    return _LinearStream(columns, randomize, key)
 
-    Parameters
-    ----------
-    columns : ndarray of shape (d, m)
-        The generating matrices, as 52-bit columns.
-    randomize : {None, "digital_shift", "lms"}
-        The randomization.
-    key : int
-        Names the randomization.
-    """
+
+class _LinearStream:
+    """A sequence with an optional linear scramble and digital shift."""
 
     def __init__(self, columns: WordArray, randomize: str | None, key: int) -> None:
         self._columns, self._randomize, self._key = columns, randomize, key
@@ -30,7 +33,6 @@ class BinaryStream:
             digital.random_digits(self._shift, derive_key(key, 0))
 
     def fill(self, out: FloatArray, start: int) -> None:
-        """Write the points from `start` on into a block."""
         columns = self._leading_columns((start + out.shape[1]).bit_length())
         digital.fill(columns, self._shift, start, self._randomize is not None, out)
 
@@ -43,3 +45,13 @@ class BinaryStream:
                 digital.linear_scramble(ready, derive_key(self._key, 1))
             self._ready = ready
         return ready
+
+
+@dataclass(frozen=True)
+class _NestedStream:
+    points: Stream
+    key: int
+
+    def fill(self, out: FloatArray, start: int) -> None:
+        self.points.fill(out, start)
+        nested.scramble(self.key, out)

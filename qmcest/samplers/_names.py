@@ -3,11 +3,19 @@
 from sklearn.base import clone
 
 from qmcest.samplers._base import Sampler
+from qmcest.samplers._faure import Faure
+from qmcest.samplers._halton import Halton
 from qmcest.samplers._iid import IID
 from qmcest.samplers._lattice import Lattice
 from qmcest.samplers._sobol import Sobol
 
-SAMPLERS: dict[str, type[Sampler]] = {"sobol": Sobol, "lattice": Lattice, "iid": IID}
+SAMPLERS: dict[str, type[Sampler]] = {
+    "sobol": Sobol,
+    "lattice": Lattice,
+    "halton": Halton,
+    "faure": Faure,
+    "iid": IID,
+}
 
 
 def as_sampler(sampler: str | Sampler, name: str = "sampler") -> Sampler:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from qmcest._kernels import digital
 from qmcest._typing import WordArray
-from qmcest._validation import check_choice
 from qmcest.samplers._base import Sampler, Stream, Traits
-from qmcest.samplers._binary import DIGITS, BinaryStream
+from qmcest.samplers._binary import DIGITS, binary_stream
+from qmcest.samplers._digital import digital_traits
 
 MAX_DIMENSION = 21201
 
@@ -23,8 +23,10 @@ class Sobol(Sampler):
 
     Parameters
     ----------
-    randomize : {"lms", "digital_shift", None}, default="lms"
-        ``"lms"`` is a linear matrix scramble followed by a digital shift.
+    randomize : {"lms", "owen", "digital_shift", "shift", None}, default="lms"
+        ``"lms"`` is a linear matrix scramble followed by a digital shift. ``"owen"`` is
+        the nested uniform scramble: it has the same variance and errors that are closer
+        to normal, and takes longer. ``"shift"`` adds a random vector modulo 1.
 
     Examples
     --------
@@ -40,21 +42,12 @@ class Sobol(Sampler):
         self.randomize = randomize
 
     def _traits(self, d: int) -> Traits:
-        check_choice("randomize", self.randomize, (None, "digital_shift", "lms"))
-        if d > MAX_DIMENSION:
-            raise ValueError(
-                f"Sobol has {MAX_DIMENSION} dimensions, but d is {d}. Use "
-                f"Padded(Sobol(), {MAX_DIMENSION}) to go further."
-            )
-        return Traits(
-            randomized=self.randomize is not None,
-            spectrum="walsh",
-            rigid=self.randomize != "lms",
-        )
+        self._check_dimension(d, MAX_DIMENSION)
+        return digital_traits(self.randomize, 2, DIGITS)
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
         columns = _columns(min(1 << d.bit_length(), MAX_DIMENSION))[:d]
-        return BinaryStream(columns, self.randomize, key)
+        return binary_stream(columns, self.randomize, key)
 
 
 @cache

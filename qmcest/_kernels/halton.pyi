@@ -1,0 +1,10 @@
+from qmcest._typing import FloatArray, WordArray
+
+def fill(
+    bases: WordArray,
+    multipliers: WordArray,
+    randomize: str | None,
+    key: int,
+    start: int,
+    out: FloatArray,
+) -> None: ...

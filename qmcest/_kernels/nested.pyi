@@ -1,0 +1,3 @@
+from qmcest._typing import FloatArray
+
+def scramble(key: int, block: FloatArray) -> None: ...
