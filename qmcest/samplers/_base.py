@@ -4,15 +4,20 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from scipy.stats import qmc
+from sklearn.base import BaseEstimator, clone
 
 from qmcest._kernels.cpu import empty_block
 from qmcest._memory import require_memory
 from qmcest._random import as_key
 from qmcest._typing import FloatArray, RandomState
-from qmcest._validation import as_real_array, check_int
+from qmcest._validation import check_int
+from qmcest.samplers._engine import SamplerEngine
+from qmcest.samplers._foreign import StoredStream, SubclassStream
 
 MAX_POINTS = 2**52
+
+_NO_SAMPLE = "{} must define sample(self, n, d, *, start=0, random_state=None)."
 
 
 class Stream(Protocol):
@@ -48,6 +53,8 @@ class Sampler(BaseEstimator):
     To add a construction, subclass this and write :meth:`sample`. Estimators ask for
     the points piece by piece, with the same integer `random_state` for all the pieces
     of one replicate, so point ``i`` must depend on ``i``, `d` and that seed alone.
+    A design that is not a sequence may ignore `start`. It is then drawn whole, and
+    cannot grow to meet a tolerance.
 
     Examples
     --------
@@ -86,39 +93,83 @@ class Sampler(BaseEstimator):
         """
         n, d = check_int("n", n), check_int("d", d, low=1)
         stop = check_int("start", start) + n
-        require_memory(
-            8 * max(n, 1) * d,
-            f"n={n:,} points in d={d:,} dimensions",
-            "Take them in pieces with `start`, or let an estimator stream them.",
-        )
         self._check_limit(stop, d, "start + n")
-        stream = self._stream(d, as_key(random_state), stop)
-        block = empty_block(d, n)
-        stream.fill(block, stop - n)
+        block = self._allocate(n, d)
+        self._stream(d, as_key(random_state), stop).fill(block, stop - n)
         return block.T
+
+    def engine(self, d: int, random_state: RandomState = None) -> qmc.QMCEngine:
+        """Return the points as a SciPy engine.
+
+        Parameters
+        ----------
+        d : int
+            Dimension.
+        random_state : None, int, SeedSequence, Generator or RandomState, default=None
+            Chooses the randomization, as in :meth:`sample`.
+
+        Returns
+        -------
+        scipy.stats.qmc.QMCEngine
+            Each call of its ``random`` continues the sequence. A point set that is not
+            a sequence, such as :class:`Stratified`, gives a whole new set each time.
+
+        Examples
+        --------
+        >>> from scipy.integrate import qmc_quad
+        >>> from qmcest.samplers import Lattice
+        >>> engine = Lattice().engine(2, random_state=0)
+        >>> result = qmc_quad(lambda x: x[0] * x[1], [0, 0], [1, 1], qrng=engine)
+        >>> print(f"{result.integral:.2f}")
+        0.25
+        """
+        return SamplerEngine(clone(self), check_int("d", d, low=1), random_state)
 
     def _traits(self, d: int) -> Traits:
         """Check the parameters and the dimension, and describe the point set."""
-        first, second = np.empty((2, d, 2))
-        _UserStream(self, 1 << 32).fill(first, 0)
-        _UserStream(self, 2 << 32).fill(second, 0)
-        return Traits(randomized=not np.array_equal(first, second))
+        if not self._has_own_sample():
+            raise NotImplementedError(_NO_SAMPLE.format(type(self).__name__))
+        first, second = (SubclassStream(self.sample, seed) for seed in (1, 2))
+        return Traits(
+            randomized=not np.array_equal(first.draw(4, d).copy(), second.draw(4, d)),
+            extensible=first.is_sequence(d),
+        )
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
         """Draw the randomization that `key` names, once `_traits` has accepted `d`.
 
         Only a point set that is not extensible looks at `size`, its number of points.
         """
-        raise NotImplementedError(
-            f"{type(self).__name__} must define "
-            "sample(self, n, d, *, start=0, random_state=None)."
-        )
+        raise NotImplementedError(_NO_SAMPLE.format(type(self).__name__))
 
     def _open(self, d: int, key: int, size: int) -> Stream:
         """Return a stream, which goes through `sample` if a subclass has its own."""
-        if type(self).sample is Sampler.sample:
+        if not self._has_own_sample():
             return self._stream(d, key, size)
-        return _UserStream(self, key)
+        # Every NumPy generator takes a 32-bit seed.
+        stream = SubclassStream(self.sample, key >> 32)
+        if self._traits(d).extensible:
+            return stream
+        return StoredStream(stream.draw(size, d))
+
+    def _has_own_sample(self) -> bool:
+        return type(self).sample is not Sampler.sample
+
+    def _key_of(self, random_state: RandomState) -> int:
+        """Return the key for which `_open` gives the points that `sample` would."""
+        key = as_key(random_state)
+        if self._has_own_sample() and isinstance(random_state, int | np.integer):
+            return int(random_state) << 32
+        return key
+
+    @staticmethod
+    def _allocate(n: int, d: int) -> FloatArray:
+        require_memory(
+            8 * max(n, 1) * d,
+            f"n={n:,} points in d={d:,} dimensions",
+            "Take them in pieces with `start`, or let an estimator stream them.",
+        )
+        return empty_block(d, n)
 
     def _check_size(self, n: int, d: int, name: str) -> None:
         """Check that the first `n` points will do as a cubature rule."""
@@ -139,23 +190,3 @@ class Sampler(BaseEstimator):
                 f"{type(self).__name__} has {limit:,} dimensions, but d is {d:,}. Use "
                 f"Padded(sampler, {limit}) to go further with pseudo-random numbers."
             )
-
-
-@dataclass(frozen=True)
-class _UserStream:
-    """The points of a subclass's own `sample`, checked."""
-
-    sampler: Sampler
-    key: int
-
-    def fill(self, out: FloatArray, start: int) -> None:
-        d, n = out.shape
-        name = f"The result of {type(self.sampler).__name__}.sample"
-        # Every NumPy generator takes a 32-bit seed.
-        points = self.sampler.sample(n, d, start=start, random_state=self.key >> 32)
-        points = as_real_array(name, points)
-        if points.shape != (n, d):
-            raise ValueError(f"{name} must have shape {(n, d)}, got {points.shape}.")
-        if not ((points >= 0) & (points <= 1)).all():
-            raise ValueError(f"{name} must lie in the unit cube.")
-        out[...] = points.T

@@ -18,11 +18,11 @@ from tqdm.auto import trange
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, WordArray
 from qmcest._validation import check_array, check_int
+from qmcest.samplers._formats import MAX_FIXED_POINTS
 from qmcest.samplers._integers import is_prime, next_prime, prime_factors
-from qmcest.samplers._lattice import MAX_FIXED_POINTS, Lattice
+from qmcest.samplers._lattice import Lattice
 
 _MIN_POINTS = 2**10
-_ORDER_WEIGHTS = (1.0, 1.0, 1.0)
 
 
 def construct_lattice(
@@ -48,8 +48,8 @@ def construct_lattice(
         `min_points` on. An odd prime gives a fixed rule.
     weights : float or array-like of shape (dimension,), default=None
         Product weights: the importance of each coordinate. A set of coordinates has the
-        product of their weights. With neither kind of weight given, both are those of
-        the default lattice.
+        product of their weights. With neither kind of weight given, coordinate
+        ``j`` has ``0.5 / sqrt(j)``, as in the default lattice.
     order_weights : array-like, default=None
         Order-dependent weights: a further factor for the sets of 1, 2, 3, ...
         coordinates. Larger sets are ignored. Without `weights`, every coordinate has
@@ -100,7 +100,8 @@ def _check_weights(
     weights: ArrayLike | None, order_weights: ArrayLike | None, d: int
 ) -> tuple[FloatArray, FloatArray | None]:
     if weights is None and order_weights is None:
-        return _default_weights(d)
+        # A slow decay favours the first coordinates and neglects none.
+        return 0.5 / np.sqrt(np.arange(1, d + 1)), None
     product = check_array("weights", 1.0 if weights is None else weights)
     if weights is None or np.ndim(weights) == 0:
         product = product.repeat(d)
@@ -117,10 +118,6 @@ def _check_weights(
             f"positive, since all lattices are alike in one dimension. Got {order}."
         )
     return product, order[:d]
-
-
-def _default_weights(d: int) -> tuple[FloatArray, FloatArray | None]:
-    return 1 / np.arange(1, d + 1), None
 
 
 class _Orbit:

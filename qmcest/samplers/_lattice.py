@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +11,10 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import digital, lattice
 from qmcest._typing import FloatArray, WordArray
 from qmcest._validation import check_choice, check_int
+from qmcest.samplers import _formats
 from qmcest.samplers._base import MAX_POINTS, Sampler, Stream, Traits
 from qmcest.samplers._integers import check_integers
 from qmcest.samplers._shift import ShiftedStream
-
-MAX_FIXED_POINTS = 2**32
 
 
 class Lattice(Sampler):
@@ -62,6 +62,36 @@ class Lattice(Sampler):
         self.randomize = randomize
         self.n_points = n_points
 
+    @classmethod
+    def from_file(cls, path: _formats.FilePath) -> Self:
+        """Read a generating vector.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file of at most 64 MiB: LDData's ``lattice``, a lattice from LatNet
+            Builder, or one of Kuo's tables, which do not state `n_points`.
+
+        Returns
+        -------
+        Lattice
+            The lattice, randomly shifted. ``set_params`` changes that.
+        """
+        found = _formats.read(path)
+        if not isinstance(found, _formats.LatticeFile):
+            raise ValueError(f"{path} holds a digital net. Use DigitalNet.from_file.")
+        return cls(found.vector, n_points=found.n_points)
+
+    def to_file(self, path: _formats.FilePath) -> None:
+        """Write the vector and the number of points in LDData's ``lattice`` format.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        """
+        _formats.write_lattice(path, *self._rule())
+
     def _rule(self) -> tuple[WordArray, int]:
         """Return the checked vector and the number of points."""
         if self.vector is None:
@@ -72,7 +102,9 @@ class Lattice(Sampler):
             return vector, limit
         n = check_int("n_points", self.n_points, low=1, high=limit)
         if not _is_extensible(n):
-            check_int("n_points, unless a power of 2,", n, high=MAX_FIXED_POINTS)
+            check_int(
+                "n_points, unless a power of 2,", n, high=_formats.MAX_FIXED_POINTS
+            )
             if self.vector is None:
                 raise ValueError(
                     f"The default vector is for powers of 2, but n_points is {n:,}. "

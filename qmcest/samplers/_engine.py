@@ -1,0 +1,43 @@
+"""Samplers as SciPy engines."""
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from scipy.stats import qmc
+
+from qmcest._random import derive_key
+from qmcest._typing import FloatArray, RandomState
+from qmcest._validation import check_int
+
+if TYPE_CHECKING:
+    from qmcest.samplers._base import Sampler, Stream
+
+
+class SamplerEngine(qmc.QMCEngine):
+    """The points of a sampler, behind SciPy's interface. See ``Sampler.engine``."""
+
+    def __init__(self, sampler: "Sampler", d: int, seed: RandomState = None) -> None:
+        self._sampler, self._extensible = sampler, sampler._traits(d).extensible
+        self._key = sampler._key_of(seed)
+        self._stream: Stream | None = None
+        # qmc_quad makes each further replicate from this and a `seed` drawn from `rng`.
+        self._init_quad = {"sampler": sampler, "d": d}
+        super().__init__(d, rng=np.random.default_rng(self._key))
+
+    def _random(self, n: int = 1, *, workers: int = 1) -> FloatArray:
+        n, sampler, done = check_int("n", n), self._sampler, self.num_generated
+        block = sampler._allocate(n, self.d)
+        if self._extensible:
+            sampler._check_limit(done + n, self.d, "the number drawn")
+            self._stream = self._stream or sampler._open(self.d, self._key, 0)
+            self._stream.fill(block, done)
+        elif n:
+            sampler._check_size(n, self.d, "n")
+            key = derive_key(self._key, 2**62 + done) if done else self._key
+            sampler._open(self.d, key, n).fill(block, 0)
+        return block.T
+
+    def fast_forward(self, n: int) -> Self:
+        """Skip `n` points without making them."""
+        self.num_generated += check_int("n", n)
+        return self

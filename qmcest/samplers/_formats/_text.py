@@ -1,0 +1,166 @@
+"""Lines of whole numbers, however an editor or a spreadsheet has saved them."""
+
+import codecs
+import io
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+MAX_BYTES = 64 * 2**20
+MAX_DIMENSION = 10**6
+_MAX_LINES = 3 * MAX_DIMENSION
+_MAX_LINE_LENGTH = 20_000
+_MAX_TITLES = 10
+_LOOKAHEAD = 5  # the longest header and one line more
+
+_SEPARATORS = str.maketrans(dict.fromkeys(",;\"'\ufeff\x1a", " "))
+# More zeros could be a group of thousands.
+_WHOLE = re.compile(r"\+?([0-9]{1,80})(\.00?)?")
+_NUMERIC = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Lines:
+    """A file's lines of numbers, parsed only as they are taken.
+
+    Attributes
+    ----------
+    head : list of list of int
+        The first few lines, by which to tell the format.
+    remarks : list of str
+        The comments and titles before the first number, in lower case.
+    format : str
+        What the file is taken to be, for messages.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be a string or a Path, got {path!r:.80}.")
+        self.path, self.format = Path(path), ""
+        self.remarks: list[str] = []
+        self._number = 1
+        lines = self._parse(_decode(_read_bytes(self.path)))
+        first = list(itertools.islice(lines, _LOOKAHEAD))
+        if not first:
+            raise self.error("the file ends without a line of numbers.")
+        self.head = [line.values for line in first]
+        self._lines = itertools.chain(first, lines)
+
+    def error(self, message: str) -> ValueError:
+        """Return an error about the line that was taken last."""
+        reading = f" (read as {self.format})" if self.format else ""
+        return ValueError(f"{self.path}{reading}, line {self._number}: {message}")
+
+    def header(self, name: str, high: int, low: int = 1) -> int:
+        """Take a line of one number from `low` to `high`."""
+        values = self._take()
+        if values is None:
+            raise self.error(f"the file ends here, before the {name}.")
+        self.check_width(values, 1)
+        return self.check_range(f"the {name}", values[0], low, high)
+
+    def body(self, count: int | None) -> Iterator[list[int]]:
+        """Take the remaining lines, of which the header may have promised `count`."""
+        taken = 0
+        while (values := self._take()) is not None:
+            if taken == (MAX_DIMENSION if count is None else count):
+                raise self.error(f"the file should end after {taken:,} lines of data.")
+            taken += 1
+            yield values
+        if count is not None and taken < count:
+            raise self.error(
+                f"the file ends here, after {taken:,} of the {count:,} lines of data "
+                "that its header promises. It may be truncated."
+            )
+
+    def check_width(self, values: list[int], width: int) -> None:
+        """Check how many numbers a line has."""
+        if len(values) != width:
+            hint = " Commas and spaces separate numbers." * (len(values) > width)
+            raise self.error(
+                f"expected {width} number{'s' * (width > 1)}, found {len(values)}.{hint}"
+            )
+
+    def check_range(self, name: str, value: int, low: int, high: int) -> int:
+        """Accept a value from `low` to `high`."""
+        if not low <= value <= high:
+            allowed = f"{low:,}" if low == high else f"from {low:,} to {high:,}"
+            raise self.error(f"{name} must be {allowed}, found {value:,}.")
+        return value
+
+    def _take(self) -> list[int] | None:
+        self._number, values = next(self._lines, (self._number, None))
+        return values
+
+    def _parse(self, text: str) -> Iterator["_Line"]:
+        started, titles = False, 0
+        for self._number, line in enumerate(io.StringIO(text, newline=None), 1):
+            data, _, comment = line.partition("#")
+            if self._number > _MAX_LINES or len(data) > _MAX_LINE_LENGTH:
+                raise self.error(
+                    f"a file may have {_MAX_LINES:,} lines of {_MAX_LINE_LENGTH:,} "
+                    "characters, and no more."
+                )
+            words = data.translate(_SEPARATORS).split()
+            is_title = not (started or all(map(_NUMERIC.fullmatch, words)))
+            if is_title and (titles := titles + 1) > _MAX_TITLES:
+                raise self.error("expected numbers by now. Is this a point-set file?")
+            if words and not is_title:
+                started = True
+                yield _Line(self._number, [self._whole(word) for word in words])
+            elif not started and (remark := (data + comment).translate(_SEPARATORS)):
+                self.remarks.append(remark.strip().lower())
+
+    def _whole(self, word: str) -> int:
+        if match := _WHOLE.fullmatch(word):
+            return int(match[1])
+        raise self.error(
+            f"expected a whole number of 0 or more, found {word!r:.40}. Write it in plain "
+            "digits: a spreadsheet may round long numbers or group their digits."
+        )
+
+
+class _Line(NamedTuple):
+    number: int
+    values: list[int]
+
+
+def _read_bytes(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        # A pipe has no size, so the reading has a limit too.
+        if os.fstat(stream.fileno()).st_size <= MAX_BYTES:
+            data = stream.read(MAX_BYTES + 1)
+            if len(data) <= MAX_BYTES:
+                return data
+    raise ValueError(
+        f"{path} is larger than {MAX_BYTES >> 20} MiB, the limit for a point-set file. "
+        "Keep only the dimensions that you need."
+    )
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    if 0 in data[:2]:  # UTF-16 without its mark
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")  # code pages agree on all but comments
+
+
+def write_lines(path: FilePath, lines: Iterable[object]) -> None:
+    """Write a file that is the same on every platform."""
+    text = "".join(f"{line}\n" for line in lines)
+    Path(path).write_text(text, encoding="ascii", newline="\n")

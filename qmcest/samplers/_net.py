@@ -1,0 +1,129 @@
+"""Digital nets from any generating matrices."""
+
+import itertools
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcest._typing import WordArray
+from qmcest._validation import check_int
+from qmcest.samplers import _formats
+from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._binary import DIGITS, binary_stream
+from qmcest.samplers._digital import digital_stream, digital_traits
+from qmcest.samplers._integers import check_base, check_integers, digits_in
+
+
+class DigitalNet(Sampler):
+    """A digital net or sequence with your own generating matrices.
+
+    The digits of a coordinate of point ``i`` are its matrix times the digits of ``i``,
+    lowest first, modulo the base. Matrices of `m` columns give ``base**m`` points. Rows
+    and columns past 52 bits are ignored.
+
+    Parameters
+    ----------
+    matrices : array-like of int, of shape (d, rows, m) or (d, m)
+        The digits of each matrix, or each column as one integer whose leading digit is
+        row 0. The matrices need not be triangular.
+    base : int, default=2
+        A prime.
+    randomize : {"lms", "owen", "digital_shift", "shift", None}, default="lms"
+        As for :class:`Sobol`.
+    n_digits : int, default=None
+        The number of rows, if the columns are integers. The default is the number of
+        digits of the largest.
+
+    Examples
+    --------
+    The Hammersley net of four points, in both notations:
+
+    >>> from qmcest.samplers import DigitalNet
+    >>> DigitalNet([[[0, 1], [1, 0]], [[1, 0], [0, 1]]], randomize=None).sample(4, 2)
+    array([[0.  , 0.  ],
+           [0.25, 0.5 ],
+           [0.5 , 0.25],
+           [0.75, 0.75]])
+    >>> DigitalNet([[1, 2], [2, 1]], randomize=None).sample(1, 2, start=1)
+    array([[0.25, 0.5 ]])
+    """
+
+    def __init__(
+        self,
+        matrices: ArrayLike,
+        base: int = 2,
+        randomize: str | None = "lms",
+        *,
+        n_digits: int | None = None,
+    ) -> None:
+        self.matrices = matrices
+        self.base = base
+        self.randomize = randomize
+        self.n_digits = n_digits
+
+    @classmethod
+    def from_file(cls, path: _formats.FilePath) -> Self:
+        """Read generating matrices or Sobol' direction numbers.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file of at most 64 MiB: LDData's ``dnet`` or ``soboljk``, a net from LatNet
+            Builder, or one of Joe and Kuo's tables.
+
+        Returns
+        -------
+        DigitalNet
+            The net, linearly scrambled. ``set_params`` changes that.
+        """
+        found = _formats.read(path)
+        if not isinstance(found, _formats.NetFile):
+            raise ValueError(f"{path} holds a lattice. Use Lattice.from_file.")
+        return cls(found.columns, found.base, n_digits=found.n_digits)
+
+    def to_file(self, path: _formats.FilePath) -> None:
+        """Write the matrices, without a randomization, in LDData's ``dnet`` format.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        """
+        _formats.write_net(path, self._net())
+
+    def _net(self) -> _formats.NetFile:
+        """Check the matrices, and return them as column integers."""
+        base = check_base(self.base)
+        given = check_integers("matrices", self.matrices, (2, 3))
+        largest, most = int(given.max()), digits_in(base, 64)
+        if given.ndim == 3:
+            check_int("Each digit in matrices", largest, high=base - 1)
+            rows = min(given.shape[1], most)
+            columns = _places(base, rows) @ given[:, :rows, :most]
+            return _formats.NetFile(columns, base, rows)
+        rows = next(k for k in itertools.count(1) if largest < base**k)
+        if self.n_digits is not None:
+            rows = check_int("n_digits", self.n_digits, low=rows, high=max(rows, most))
+        return _formats.NetFile(given[:, :most], base, rows)
+
+    def _traits(self, d: int) -> Traits:
+        columns, base, _ = self._net()
+        self._check_dimension(d, len(columns))
+        m = min(columns.shape[1], digits_in(base))
+        return digital_traits(self.randomize, base, m)
+
+    def _stream(self, d: int, key: int, size: int) -> Stream:
+        columns, base, rows = self._net()
+        columns = columns[:d, : digits_in(base)]
+        if base == 2:
+            columns = columns << max(DIGITS - rows, 0) >> max(rows - DIGITS, 0)
+            return binary_stream(columns, self.randomize, key)
+        places = _places(base, rows)[: digits_in(base), np.newaxis]
+        digits = columns[:, np.newaxis] // places % base
+        return digital_stream(digits.astype(np.uint32), base, self.randomize, key)
+
+
+def _places(base: int, rows: int) -> WordArray:
+    """Return the value of each row's digit within a column integer."""
+    return np.uint64(base) ** np.arange(rows, dtype=np.uint64)[::-1]
