@@ -39,17 +39,6 @@ def fixed_coefficients(coef: FloatArray, n_outputs: int, n_controls: int) -> Flo
     return np.array(np.broadcast_to(coef, (n_outputs, n_controls)))
 
 
-def check_fits_rule(problem: Problem, dimension: int, coef: FloatArray) -> None:
-    """Raise unless a fitted rule can be applied to a problem."""
-    found = (problem.dimension, len(problem._control_means))
-    if found != (dimension, coef.shape[1]):
-        raise ValueError(
-            f"X has dimension {found[0]} and {found[1]} controls, but the rule was "
-            f"fitted with dimension {dimension} and {coef.shape[1]} controls. Call fit "
-            "for a problem of another shape."
-        )
-
-
 def controlled(means: FloatArray, coef: FloatArray, problem: Problem) -> FloatArray:
     """Correct the outputs in (outputs + controls, ...) means by their controls."""
     k = len(coef)

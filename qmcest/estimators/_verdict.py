@@ -8,11 +8,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from qmcest._typing import FloatArray
 from qmcest._warnings import warn
+from qmcest.estimators._evaluator import Witness
 from qmcest.problems._base import Problem
 
 # Values that hardly vary are not believed on fewer points than this: a rare event may
 # have been missed.
 PATIENCE = 2**16
+
+RAISE_BUDGET = "Raise max_samples, with warm_start=True to keep the work so far."
 
 
 @dataclass(frozen=True)
@@ -20,11 +23,13 @@ class Verdict:
     """The judgement of one round. Arrays have an entry for each output."""
 
     problem: Problem
+    witness: Witness
     n_samples: int
+    integral: FloatArray
     sampling_error: FloatArray
     target: FloatArray | None  # None for a fixed design
-    varied: NDArray[np.bool_]  # the output has changed at all
-    evident: NDArray[np.bool_]  # enough points vary for the error to be believed
+    # Enough points vary, once the controls are taken off, for the error to be believed.
+    evident: NDArray[np.bool_] | bool
 
     @property
     def error(self) -> FloatArray:
@@ -51,13 +56,18 @@ class Verdict:
             warn(message, ConvergenceWarning)
 
     @property
+    def _varied(self) -> NDArray[np.bool_]:
+        return self.witness.varied[: len(self.integral)]
+
+    @property
     def _believed(self) -> NDArray[np.bool_]:
-        return self.evident | (self.n_samples >= PATIENCE or self.problem._constant)
+        enough = self.n_samples >= PATIENCE or self.problem._constant
+        return self._varied & self.evident | enough
 
     def _shortfall(self, limit: str = "") -> str | None:
-        if not (self.varied.all() or self.problem._constant):
+        if not (self._varied.all() or self.problem._constant):
             return (
-                f"{self._subject(~self.varied)} had the same value at all "
+                f"{self._subject(~self._varied)} had the same value at all "
                 f"{self.n_samples:,} points. Either it is constant, or it differs only "
                 "on a set too small to have been hit, and the error cannot be judged. "
                 "For a rare event, use more points or change variables to make it common."

@@ -10,18 +10,18 @@ from qmcest._typing import RandomState, Value
 from qmcest._validation import check_choice, check_int
 from qmcest._warnings import warn
 from qmcest.estimators._adaptive._rounds import AdaptiveState, Method, Rounds
-from qmcest.estimators._base import BaseCubature, Origin, as_value, cannot_resume
+from qmcest.estimators._base import Origin, as_value, cannot_resume
 from qmcest.estimators._controls import (
     check_coef,
-    check_fits_rule,
     controlled,
     warn_of_wrong_mean,
 )
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._evaluator._witness import check_same_shape
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
+from qmcest.estimators._single_level import SingleLevelCubature
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.estimators._verdict import Verdict
+from qmcest.estimators._verdict import RAISE_BUDGET
 from qmcest.problems._base import Problem, check_problem
 from qmcest.samplers._base import Sampler
 
@@ -29,7 +29,7 @@ _FEWEST_SAMPLES = 2**6  # leaves two coefficients in the band
 _MOST_SAMPLES = 2**32  # the kappa map has 32 bits
 
 
-class AdaptiveCVCubature(BaseCubature[AdaptiveState]):
+class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     """Integrate to a tolerance by doubling one point set, with control variates.
 
     The error is read from the Walsh or Fourier spectrum of the values, so no point is
@@ -163,8 +163,8 @@ class AdaptiveCVCubature(BaseCubature[AdaptiveState]):
         with self._evaluator() as evaluator:
             state = state or rounds.advance(None, evaluator)
             while True:
-                verdict = self._publish(state, problem, tolerance)
-                evaluator.report(self.integral_, self.error_, verdict.target)
+                verdict = state.judge(problem, tolerance)
+                self._publish(state, verdict, evaluator)
                 limit = self._limit(state, rounds)
                 if verdict.finished or limit:
                     break
@@ -200,37 +200,11 @@ class AdaptiveCVCubature(BaseCubature[AdaptiveState]):
         regressor = ControlVariateRegressor(self.regressor, fit_intercept=False)
         return Method(first_size, bound == "robust", coef, regressor)
 
-    def _publish(
-        self, state: AdaptiveState, problem: Problem, tolerance: Tolerance
-    ) -> Verdict:
-        """Keep a finished round, and set the fitted attributes from it."""
-        (integral, error), shape = state.history[-1], state.witness.shape
-        varied = state.witness.varied[: len(integral)]
-        target = tolerance.target(integral)
-        verdict = Verdict(problem, state.n, error, target, varied, state.evident)
-        self._state = state
-        self.integral_ = as_value(integral, shape)
-        self.error_ = as_value(verdict.error, shape)
-        self.n_samples_ = state.n
-        self.converged_ = verdict.converged
-        self.history_ = [
-            {
-                "n_samples": state.first_size << r,
-                "integral": as_value(value, shape),
-                "error": as_value(bound + problem._bias, shape),
-            }
-            for r, (value, bound) in enumerate(state.history)
-        ]
-        self.__dict__.pop("coef_", None)
-        if state.coef.size:
-            self.coef_ = state.coef.reshape(*shape, -1)
-        return verdict
-
     def _limit(self, state: AdaptiveState, rounds: Rounds) -> str:
         """Say what stands in the way of another doubling, if anything."""
         n = 2 * state.n
         if n > self.max_samples:
-            return "Raise max_samples, with warm_start=True to keep the work so far."
+            return RAISE_BUDGET
         if n > rounds.traits.max_points:
             return "The sampler has no more points; Sobol() has 2**52."
         size = _peak_bytes(n, len(state.spectra)) * state.spectra.itemsize // 8
@@ -263,10 +237,10 @@ class AdaptiveCVCubature(BaseCubature[AdaptiveState]):
         self, X: Any, evaluator: Evaluator, with_error: bool
     ) -> tuple[Value, Value]:
         fitted, problem = self._state, check_problem(X)
-        check_fits_rule(problem, fitted.dimension, fitted.coef)
+        fitted.check_fits(problem)
         robust = fitted.origin.settings["error_bound"] == "robust"
         method = Method(
-            fitted.first_size, robust, fitted.coef, ControlVariateRegressor()
+            int(fitted.sizes[0]), robust, fitted.coef, ControlVariateRegressor()
         )
         rounds, shape = Rounds(problem, fitted.origin, method), fitted.witness.shape
         if not with_error:
@@ -280,7 +254,7 @@ class AdaptiveCVCubature(BaseCubature[AdaptiveState]):
         check_same_shape(state.witness.shape, shape)
         while state.n < fitted.n:
             state = rounds.advance(state, evaluator)
-        integral, error = state.history[-1]
+        integral, error = state.latest
         return as_value(integral, shape), as_value(error + problem._bias, shape)
 
 

@@ -10,15 +10,14 @@ from qmcest._typing import FloatArray
 from qmcest.estimators._adaptive import _cone
 from qmcest.estimators._adaptive._bases import BASES, Spectrum
 from qmcest.estimators._adaptive._coefficients import fit_coefficients
-from qmcest.estimators._adaptive._robust import noise_bound
-from qmcest.estimators._base import Origin, State
+from qmcest.estimators._adaptive._robust import Noise, measure_noise
+from qmcest.estimators._base import Origin
 from qmcest.estimators._controls import fixed_coefficients
 from qmcest.estimators._evaluator import Evaluator, PointSets, Witness
+from qmcest.estimators._evaluator._witness import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
+from qmcest.estimators._single_level import SingleLevelState, record_round
 from qmcest.problems._base import Problem
-
-# The rounding error of a coefficient, as a share of the values' typical size.
-_EPSILON = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -34,25 +33,16 @@ class Output:
 
 
 @dataclass(frozen=True)
-class AdaptiveState(State):
+class AdaptiveState(SingleLevelState):
     """The spectra of all the values so far, and what was read from them."""
 
-    dimension: int
-    first_size: int
     spectra: Spectrum  # (outputs + controls, n)
-    witness: Witness
     outputs: tuple[Output, ...]
-    history: FloatArray  # (rounds, 2, outputs): integral and error
 
     @property
     def n(self) -> int:
         """The number of points."""
         return self.spectra.shape[1]
-
-    @property
-    def coef(self) -> FloatArray:
-        """The (outputs, controls) coefficients."""
-        return np.array([output.coef for output in self.outputs])
 
     @property
     def evident(self) -> NDArray[np.bool_]:
@@ -92,16 +82,15 @@ class Rounds:
             self._read(spectra, witness, k, old.outputs[k] if old else None)
             for k in range(witness.n_outputs)
         )
-        latest = [[[o.integral for o in outputs], [o.error for o in outputs]]]
-        history = np.concatenate([old.history, latest]) if old else np.array(latest)
+        integral, error = zip(*((o.integral, o.error) for o in outputs), strict=True)
         return AdaptiveState(
             self.origin,
             self.problem.dimension,
-            self.method.first_size,
-            spectra,
             witness,
+            np.array([output.coef for output in outputs]),
+            *record_round(old, indices.stop, integral, error),
+            spectra,
             outputs,
-            history,
         )
 
     def _read(
@@ -109,8 +98,8 @@ class Rounds:
     ) -> Output:
         """Fit the coefficients of output `k`, and bound the error of what is left."""
         f, h = spectra[k], spectra[witness.n_outputs :]
-        rounding = _EPSILON * witness.magnitude
-        f_rounding, h_rounding = rounding[k], rounding[witness.n_outputs :]
+        f_rounding = EPSILON * witness.magnitude[k]
+        h_rounding = EPSILON * witness.magnitude[witness.n_outputs :]
         rule = self.method.coef
 
         coef = old.coef if old else self._first_coef(k, witness.n_outputs, len(h))
@@ -122,17 +111,24 @@ class Rounds:
             if old is None:
                 kappa = _cone.order(g)
 
-        noise = f_rounding + np.abs(coef) @ h_rounding
+        rounding = f_rounding + np.abs(coef) @ h_rounding
         error, evident, limits = _cone.cone_bound(g, kappa), True, np.empty((2, 0))
         if self.method.robust:
-            floor, evident = noise_bound(g, self.basis, noise, self.traits.rigid)
+            floor, evident = self._noise(g, witness, k, rounding)
             error = max(error, floor)
         else:
-            limits = self._check_cone(g, h, kappa, coef, old, noise)
+            limits = self._check_cone(g, h, kappa, coef, old, rounding)
         integral = g[0].real + self.problem._control_means @ coef
-        evident = (evident and bool(witness.varied[k])) or self.problem._constant
         return Output(
-            coef, kappa, float(integral), float(error + noise), evident, limits
+            coef, kappa, float(integral), float(error + rounding), evident, limits
+        )
+
+    def _noise(
+        self, spectrum: Spectrum, witness: Witness, row: int, rounding: float
+    ) -> Noise:
+        spread, rigid = witness.spread[row], self.traits.rigid
+        return measure_noise(
+            spectrum, self.basis, spread=spread, rounding=rounding, rigid=rigid
         )
 
     def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
@@ -148,12 +144,12 @@ class Rounds:
         kappa: _cone.Kappa,
         coef: FloatArray,
         old: Output | None,
-        noise: float,
+        rounding: float,
     ) -> FloatArray:
         limits = np.empty((2, 0))
         if old is not None:
             # The old limits are for another residual, which differs by known controls.
-            slack = noise * 2.0 ** np.arange(old.limits.shape[1])
+            slack = rounding * 2.0 ** np.arange(old.limits.shape[1])
             if (coef != old.coef).any():
                 slack += _cone.band_sums((coef - old.coef) @ h, kappa)[:-1]
             limits = old.limits + np.array([-slack, slack])
@@ -163,8 +159,8 @@ class Rounds:
     def control_error(self, state: AdaptiveState, j: int, deviation: float) -> float:
         """Return the error bound of control `j`'s own mean, or infinity if unknown."""
         row = state.witness.n_outputs + j
-        h, rounding = state.spectra[row], _EPSILON * state.witness.magnitude[row]
-        error, evident = noise_bound(h, self.basis, rounding, self.traits.rigid)
+        h, rounding = state.spectra[row], EPSILON * state.witness.magnitude[row]
+        error, evident = self._noise(h, state.witness, row, rounding)
         if deviation > error:  # only then is the dearer part of the bound of interest
             error = max(error, _cone.cone_bound(h, _cone.order(h)))
         return error + rounding if evident else np.inf

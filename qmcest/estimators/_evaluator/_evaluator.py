@@ -126,7 +126,7 @@ class Evaluator:
         problem: Problem,
         points: PointSets,
         replicates: range,
-        edges: Sequence[int],
+        edges: Sequence[int] | IndexArray,
     ) -> tuple[FloatArray, Witness]:
         """Sum the values between strictly increasing indices, in each replicate.
 

@@ -14,6 +14,8 @@ _N_FIRST = 22
 
 # Values that differ by less than this share of their size may differ by rounding alone.
 ROUNDING = 1e-10
+# The rounding error of a mean, as a share of the largest value.
+EPSILON = 4 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,20 @@ class Witness:
         return np.maximum(-self.low, self.high)
 
     @property
+    def spread(self) -> FloatArray:
+        """The range of each row."""
+        return self.high - self.low
+
+    @property
     def varied(self) -> NDArray[np.bool_]:
         """Whether each row has changed by more than rounding."""
-        return self.high - self.low > ROUNDING * self.magnitude
+        return self.spread > ROUNDING * self.magnitude
+
+    @property
+    def distinct_values(self) -> FloatArray:
+        """The recorded values, with each point once."""
+        columns = {at: k for k, at in enumerate(zip(*self.where.tolist(), strict=True))}
+        return self.values[:, list(columns.values())]
 
     def after(self, earlier: "Witness | None") -> "Witness":
         """Combine with the record of the points that came before."""
@@ -81,7 +94,7 @@ class Witness:
         if outputs.shape[:-1] != self.shape or values.shape != self.values.shape:
             return False
         # Another CPU or block size may round differently.
-        slack = ROUNDING * (self.high - self.low) + 1e-13 * self.magnitude
+        slack = ROUNDING * self.spread + 1e-13 * self.magnitude
         return bool((np.abs(values - self.values) <= slack[:, np.newaxis]).all())
 
 
