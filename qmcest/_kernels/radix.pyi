@@ -3,7 +3,9 @@ from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, IndexArray
 
-def linear_scramble(matrices: NDArray[np.uint32], base: int, key: int) -> NDArray[np.uint32]: ...
+def linear_scramble(
+    matrices: NDArray[np.uint32], base: int, key: int
+) -> NDArray[np.uint32]: ...
 def fill(
     matrices: NDArray[np.uint32],
     base: int,

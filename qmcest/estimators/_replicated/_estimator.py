@@ -1,0 +1,260 @@
+"""The replicated estimator."""
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from qmcest._typing import RandomState, Value
+from qmcest._validation import check_choice, check_int, check_real
+from qmcest.estimators._base import Origin, as_value, cannot_resume
+from qmcest.estimators._controls import check_coef, controlled, warn_of_wrong_mean
+from qmcest.estimators._evaluator import Evaluator
+from qmcest.estimators._evaluator._witness import check_same_shape
+from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
+from qmcest.estimators._replicated._design import Design, check_design
+from qmcest.estimators._replicated._rounds import (
+    AGGREGATES,
+    Method,
+    ReplicatedState,
+    Rounds,
+)
+from qmcest.estimators._single_level import SingleLevelCubature
+from qmcest.estimators._tolerance import Tolerance
+from qmcest.estimators._verdict import RAISE_BUDGET, Verdict
+from qmcest.problems._base import Problem, check_problem
+from qmcest.samplers._base import Sampler
+
+
+class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
+    """Confidence intervals from independent replicates of any randomized sampler.
+
+    The best control coefficient under randomized QMC is not the Monte Carlo one, so by
+    default it is fitted to the means of the replicates. Memory does not grow with the
+    number of points.
+
+    Parameters
+    ----------
+    atol, rtol : float, default=None
+        If either is given, the replicates grow until
+        ``error_ <= max(atol, rtol * abs(integral_))`` for every output. If both are
+        None, the design is fixed at `n_replicates` by `n_points`.
+    sampler : str or Sampler, default="sobol"
+        Any randomized sampler, or one of ``"sobol"``, ``"lattice"``, ``"halton"``,
+        ``"faure"`` and ``"iid"``.
+    n_replicates : int, default=16
+        The number of independent randomizations. It doubles only when the sampler
+        cannot add points to them.
+    n_points : int, default=2**10
+        The points in each replicate, or in its first round. Any number will do, but a
+        power of the sampler's base is best, and growth goes through those.
+    coef : {"replicates", "pooled", "internal"} or array_like, default="replicates"
+        How the control coefficients are chosen.
+
+        - ``"replicates"``: regress the means of the replicates. This needs two more
+          replicates than controls, and is better with six more.
+        - ``"pooled"``: regress single points, at most 32,768 of them, which gives the
+          Monte Carlo coefficient.
+        - ``"internal"``: regress the means of 16 or more consecutive blocks of each
+          replicate. This works with one replicate too, whose blocks then give a
+          conservative error.
+        - An array of shape ``(n_controls,)`` or ``(n_outputs, n_controls)``: fixed.
+    regressor : {"l2", "l1"} or scikit-learn linear regressor, default="l2"
+        How coefficients are fitted; see :class:`ControlVariateRegressor`.
+    aggregate : {"mean", "median", "trimmed"}, default="mean"
+        How the replicates are combined; ``"trimmed"`` averages the middle half. The
+        last two can be far more accurate on smooth integrands, but are biased on
+        skewed replicates, so their interval always contains that of the mean.
+    confidence : float, default=0.99
+        The chance that ``integral_ +- error_`` holds the true value.
+    max_samples : int, default=2**28
+        The budget, in points over all replicates. If it runs out there is a
+        :class:`~sklearn.exceptions.ConvergenceWarning`.
+    batch_size : int, default=None
+        The most points in one call of the integrand. None suits the CPU's cache.
+    warm_start : bool, default=False
+        Whether `fit` goes on from the last finished round of the previous fit, which
+        must have been of the same problem.
+    n_jobs : int, default=None
+        The number of workers, as in joblib: threads, unless
+        :class:`joblib.parallel_config` says otherwise. It does not change the result.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    random_state : None, int, SeedSequence, Generator or RandomState, default=None
+        Chooses the randomizations.
+
+    Attributes
+    ----------
+    integral_ : float or ndarray of shape (n_outputs,)
+        The estimate.
+    error_ : float or ndarray of shape (n_outputs,)
+        The half-width of its confidence interval.
+    std_error_ : float or ndarray of shape (n_outputs,)
+        Its standard error.
+    replicates_ : ndarray of shape (n_replicates,) or (n_replicates, n_outputs)
+        The estimate from each replicate, corrected by the controls.
+    n_samples_ : int
+        The number of points evaluated, over all replicates.
+    converged_ : bool
+        Whether the tolerance, if any, was met, and the integrand was seen to vary.
+    coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
+        The control coefficients. Only for a problem with controls.
+    history_ : list of dict
+        The ``"n_samples"``, ``"integral"`` and ``"error"`` after each round.
+
+    See Also
+    --------
+    AdaptiveCVCubature : Usually needs fewer points, from one Sobol' set or lattice.
+
+    References
+    ----------
+    F. J. Hickernell, C. Lemieux and A. B. Owen, "Control variates for quasi-Monte
+    Carlo", Statistical Science, 2005.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qmcest import Integral, ReplicatedRQMCCV
+    >>> problem = Integral(lambda x: np.exp(x.sum(axis=1)), 3)
+    >>> estimator = ReplicatedRQMCCV(random_state=0).fit(problem)
+    >>> round(estimator.integral_, 3), estimator.n_samples_
+    (5.073, 16384)
+    """
+
+    _state_type = ReplicatedState
+    _settings = (
+        "n_replicates",
+        "n_points",
+        "coef",
+        "regressor",
+        "aggregate",
+        "confidence",
+    )
+
+    def __init__(
+        self,
+        atol: float | None = None,
+        rtol: float | None = None,
+        *,
+        sampler: str | Sampler = "sobol",
+        n_replicates: int = 16,
+        n_points: int = 2**10,
+        coef: str | ArrayLike = "replicates",
+        regressor: Any = "l2",
+        aggregate: str = "mean",
+        confidence: float = 0.99,
+        max_samples: int = 2**28,
+        batch_size: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.atol = atol
+        self.rtol = rtol
+        self.sampler = sampler
+        self.n_replicates = n_replicates
+        self.n_points = n_points
+        self.coef = coef
+        self.regressor = regressor
+        self.aggregate = aggregate
+        self.confidence = confidence
+        self.max_samples = max_samples
+        self.batch_size = batch_size
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Problem, y: None = None) -> Self:
+        """Run the design, and extend it until the error is within any tolerance.
+
+        Parameters
+        ----------
+        X : problem
+            What to integrate, such as an :class:`Integral` or an option.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        problem = check_problem(X)
+        fixed = self.atol is None and self.rtol is None
+        tolerance = None if fixed else Tolerance.check(self.atol, self.rtol)
+        origin, state = self._begin(problem)
+        rounds = Rounds(problem, origin, self._check_method(problem, origin, fixed))
+        if state and not state.witness.recognizes(problem, rounds.points):
+            raise cannot_resume()
+
+        with self._evaluator() as evaluator:
+            state = rounds.reread(state) if state else rounds.advance(None, evaluator)
+            while True:
+                verdict = state.judge(problem, tolerance)
+                self._publish(state, verdict, evaluator)
+                if (
+                    verdict.finished
+                    or rounds.next_design(state).n_samples > self.max_samples
+                ):
+                    break
+                state = rounds.advance(state, evaluator)
+        if rounds.n_controls:
+            seen, _, errors = rounds.control_interval(state.tally)
+            for j, error in enumerate(errors):
+                warn_of_wrong_mean(problem, j, seen[j], error)
+        verdict.warn_if_short(RAISE_BUDGET)
+        return self
+
+    def _check_method(self, problem: Problem, origin: Origin, fixed: bool) -> Method:
+        coef = check_coef(self.coef, ("replicates", "pooled", "internal"), problem)
+        check_regressor(self.regressor)
+        check_choice("aggregate", self.aggregate, AGGREGATES)
+        alpha = 1 - check_real("confidence", self.confidence, above=0)
+        if alpha <= 0:
+            raise ValueError(
+                f"confidence must be below 1, such as 0.99, got {self.confidence}."
+            )
+        design = Design(
+            check_int("n_replicates", self.n_replicates, low=1),
+            check_int("n_points", self.n_points, low=1),
+        )
+        check_design(
+            design, coef if isinstance(coef, str) else None, origin.sampler, problem
+        )
+        if design.n_samples > check_int("max_samples", self.max_samples):
+            raise ValueError(
+                f"max_samples must be at least n_replicates * n_points, which is "
+                f"{design.n_samples:,}, got {self.max_samples}."
+            )
+        # A fit that may stop early favours a round whose spread is small by chance.
+        # Mostly two rounds are in question, so each gets half the allowed misses.
+        regressor = ControlVariateRegressor(self.regressor)
+        return Method(
+            design, coef, regressor, self.aggregate, alpha if fixed else alpha / 2
+        )
+
+    def _publish(
+        self, state: ReplicatedState, verdict: Verdict, evaluator: Evaluator
+    ) -> None:
+        super()._publish(state, verdict, evaluator)
+        shape = state.witness.shape
+        self.std_error_ = as_value(state.std_error, shape)
+        replicates = controlled(state.tally.means, state.coef, verdict.problem)
+        self.replicates_ = replicates.T.reshape(-1, *shape)
+
+    def _apply(
+        self, X: Any, evaluator: Evaluator, with_error: bool
+    ) -> tuple[Value, Value]:
+        fitted, problem = self._state, check_problem(X)
+        fitted.check_fits(problem)
+        settings, design = fitted.origin.settings, fitted.tally.design
+        rule = settings["coef"] if isinstance(settings["coef"], str) else fitted.coef
+        method = Method(
+            design, rule, ControlVariateRegressor(), settings["aggregate"], fitted.alpha
+        )
+        rounds, shape = Rounds(problem, fitted.origin, method), fitted.witness.shape
+        tally = rounds.evaluate(None, design, evaluator)
+        check_same_shape(tally.witness.shape, shape)
+        integral, _, error = rounds.interval(tally, fitted.coef)
+        return as_value(integral, shape), as_value(error + problem._bias, shape)
