@@ -57,15 +57,18 @@ class Verdict:
 
     @property
     def _varied(self) -> NDArray[np.bool_]:
-        return self.witness.varied[: len(self.integral)]
+        return self._excused(self.witness.varied[: len(self.integral)])
 
     @property
     def _believed(self) -> NDArray[np.bool_]:
-        enough = self.n_samples >= PATIENCE or self.problem._constant
-        return self._varied & self.evident | enough
+        return self._excused(self._varied & self.evident | (self.n_samples >= PATIENCE))
+
+    def _excused(self, passed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Let constant outputs pass. A problem may need work to tell, so ask it last."""
+        return passed if passed.all() else passed | self.problem._constant
 
     def _shortfall(self, limit: str = "") -> str | None:
-        if not (self._varied.all() or self.problem._constant):
+        if not self._varied.all():
             return (
                 f"{self._subject(~self._varied)} had the same value at all "
                 f"{self.n_samples:,} points. Either it is constant, or it differs only "
@@ -74,7 +77,7 @@ class Verdict:
             )
         if self.target is not None and (over := self.error > self.target).any():
             k = np.argmax(over)
-            if self.problem._bias >= self.target[k] and self.problem._bias > 0:
+            if np.broadcast_to(self.problem._bias, over.shape)[k] > self.target[k]:
                 limit = self.problem._bias_remedy
             return (
                 f"{self._subject(over)} has an error of {self.error[k]:.3g} after "

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qmcest._description import Description
 from qmcest._kernels import normal
@@ -33,11 +34,12 @@ class Problem(Description):
     # It runs a user's code, which may be slow, so even a few points are shared out.
     _user_code = False
     # It is constant by construction, so equal values do not mean that nothing was seen.
-    _constant = False
+    # This and the bias hold for all the outputs, or have an entry for each.
+    _constant: bool | NDArray[np.bool_] = False
     # It joins up across the faces of the cube, so a lattice needs no tent map.
     _periodic = False
     # A bound on the error that more points cannot reduce, and how to reduce it.
-    _bias = 0.0
+    _bias: Value = 0.0
     _bias_remedy = ""
 
     def _evaluate(self, block: FloatArray) -> Values:
