@@ -25,8 +25,8 @@ _MAX_SAMPLE = 2**13
 _NORMAL_LOW, _NORMAL_HIGH = 0.5149, 1.4453
 # A spectrum at least this flat may come from isolated points.
 _WHITE = 0.85
-# Noise from fewer points than this says little about the points not yet seen.
-FEWEST_EVENTS = 8
+# If fewer points than this make most of the variance, they say little about the rest.
+_FEWEST_EVENTS = 8
 
 
 class Noise(NamedTuple):
@@ -49,8 +49,9 @@ def measure_noise(
     floor, evident = _SIGMAS * sigma * flatness, True
     if flatness > _WHITE and sigma > rounding:
         # For a count of k rare events this is close to Poisson's upper limit.
-        events = _count_events(spectrum, basis, ceiling=3 * sigma)
-        floor, evident = floor * (1 + events**-0.5), events >= FEWEST_EVENTS
+        events, share = _count_events(spectrum / sigma, basis)
+        floor *= 1 + events**-0.5
+        evident = events >= _FEWEST_EVENTS or share < 0.5
     bound = max(floor, _SUBNET_SIGMAS * _subnet_error(spectrum))
 
     # Where the values are constant on cells, or the points cannot see inside them,
@@ -95,16 +96,19 @@ def _noise_floor(sizes: FloatArray) -> tuple[float, float]:
     return low, low / high if high > low else 1.0
 
 
-def _count_events(spectrum: Spectrum, basis: Basis, ceiling: float) -> float:
-    """Return the effective number of points that make the noise floor.
+def _count_events(spectrum: Spectrum, basis: Basis) -> tuple[float, float]:
+    """Return how many points in effect make a noise floor of 1, and its share of variance.
 
-    Clipping the large coefficients takes the smooth part out of the values.
+    Clipping the large coefficients takes the smooth part out of the values. The
+    spectrum is overwritten.
     """
-    clipped = spectrum / np.maximum(np.abs(spectrum), ceiling)
-    clipped[0] = 0
-    squares = basis.invert(clipped)
+    spectrum[0] = 0
+    sizes = np.abs(spectrum)
+    share = len(sizes) / float(sizes @ sizes)
+    spectrum /= np.maximum(sizes, 3, out=sizes)
+    squares = basis.invert(spectrum)
     squares *= squares
-    return float(squares.sum() ** 2 / (squares @ squares))
+    return float(squares.sum() ** 2 / (squares @ squares)), share
 
 
 def _subnet_error(spectrum: Spectrum) -> float:
