@@ -67,6 +67,11 @@ class Evaluator:
     def __exit__(self, *exception: Any) -> None:
         self._open.__exit__(*exception)
 
+    def expect(self, n_points: int) -> None:
+        """Tell the bar that at least so many more points are to come."""
+        if self._bar is not None:
+            self._bar.total = max(self._bar.total, self._bar.n + n_points)
+
     def report(self, estimate: Value, error: Value, target: Value | None) -> None:
         """Show the state of a fit on the bar. Of several outputs, show the worst."""
         if self._bar is None:
@@ -93,8 +98,7 @@ class Evaluator:
         """
         block_size, chunk_size = self._sizes(problem, request.size)
         task = Task(problem, points, block_size, summarize)
-        if self._bar is not None:
-            self._bar.total = self._bar.n + request.size
+        self.expect(request.size)
         for result in self._map(task, request.split(chunk_size)):
             if self._bar is not None:
                 self._bar.update(result.chunk.size)
