@@ -5,8 +5,8 @@ tell apart, and the error is what such a sum adds to the first one. The cone bou
 assumes that these aliases are far smaller than the coefficients in its band. The terms
 here measure them instead, each for one way in which that assumption fails.
 
-The two free constants were set on fifty integrands, from one-dimensional steps to
-barrier options, as the smallest that keep the misses on each near 1% or below.
+The constants were set on some fifty integrands, from one-dimensional steps to barrier
+options. benchmarks/bench_reliability.py measures what they give.
 """
 
 from typing import NamedTuple
@@ -71,6 +71,10 @@ def measure_noise(
 
 def _sorted_sizes(spectrum: Spectrum) -> FloatArray:
     """Return the sorted sizes of the coefficients after the first, or of a sample."""
+    if np.iscomplexobj(spectrum):
+        # Half a turn of a tent-mapped lattice reflects every point. So an even integrand
+        # has no odd frequencies, and only the even ones resemble the error.
+        spectrum = spectrum[::2]
     n = len(spectrum)
     if n > _MAX_SAMPLE:
         golden = int(0.6180339887 * n) | 1
