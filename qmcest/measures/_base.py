@@ -20,6 +20,10 @@ class Measure(Description):
         """Map a C-ordered (d, n) block of inputs, which may be overwritten."""
         raise NotImplementedError
 
+    def _stretch(self, block: FloatArray) -> FloatArray:
+        """Apply only the linear part of an affine `_map`."""
+        return self._map(block)
+
 
 class UnitCube(Measure):
     """The domain that an integer stands for."""

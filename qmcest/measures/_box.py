@@ -48,11 +48,14 @@ class Box(Measure):
                 f"lower and upper give a box of volume {self._mass}. Each side needs a "
                 "positive length, and their product must fit in a float; rescale it."
             )
+        # Rounding must not put a point on a face, where the integrand may be infinite.
+        faces = np.array([self.lower, self.upper])[..., np.newaxis]
+        self._interior = np.nextafter(faces, faces[::-1])
 
     def _map(self, block: FloatArray) -> FloatArray:
         block *= self._width[:, np.newaxis]
         block += self.lower[:, np.newaxis]
-        return block
+        return np.clip(block, *self._interior, out=block)
 
 
 def check_limits(lower: ArrayLike, upper: ArrayLike) -> tuple[FloatArray, FloatArray]:

@@ -63,11 +63,13 @@ class Gaussian(Measure):
         self._factor = None if independent else principal_factor(self.cov)
 
     def _map(self, block: FloatArray) -> FloatArray:
+        return np.add(self._stretch(block), self.mean[:, np.newaxis], out=block)
+
+    def _stretch(self, block: FloatArray) -> FloatArray:
         if self._factor is None:
             block *= self._scale
         else:
             paths.multiply(self._factor, block, block)
-        block += self.mean[:, np.newaxis]
         return block
 
 
