@@ -1,0 +1,160 @@
+"""The mean of a Black-Scholes payoff along a line, in closed form."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qmcest._kernels import conditional, payoffs
+from qmcest._typing import FloatArray
+from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._contract import Contract
+from qmcest.finance._options import (
+    AsianOption,
+    BarrierOption,
+    DigitalOption,
+    EuropeanOption,
+)
+from qmcest.finance._payoff import Payoff
+from qmcest.preprocessing._pilot import central_differences, pilot_inputs
+from qmcest.preprocessing._preintegration._average import Average
+from qmcest.preprocessing._preintegration._direction import project
+from qmcest.preprocessing._wrapper import Wrapper
+from qmcest.problems._base import Problem, Values
+
+# A movement below this share of the largest is a rounding error.
+_ROUNDING = 1e-12
+
+
+def has_closed_form(problem: Problem) -> bool:
+    """Tell whether a problem is one of the contracts that this module knows."""
+    kinds = AsianOption | BarrierOption | DigitalOption | EuropeanOption
+    return isinstance(problem, kinds) and isinstance(problem.model, BlackScholes)
+
+
+def contract_direction(contract: Contract) -> FloatArray:
+    """Return the direction in which the level that decides the payoff rises fastest."""
+    level, times = contract._payoffs[0].level, contract._paths.times
+    weights = np.ones(len(times))
+    if level == payoffs.TERMINAL:
+        weights[:-1] = 0
+    elif level == payoffs.ARITHMETIC and "geometric" in contract._control_names:
+        # Equal weights would leave that control constant. The first principal component
+        # of the path is nearly as steep, and with the control it does better.
+        weights = _principal_component(times)
+    gradient = central_differences(
+        lambda z: weights @ contract._paths._map(z), np.zeros((len(times), 1)), 1.0
+    ).ravel()
+    return np.where(np.abs(gradient) > _ROUNDING * np.abs(gradient).max(), gradient, 0)
+
+
+def _principal_component(times: FloatArray) -> FloatArray:
+    """Return the leading eigenvector of min(s, t), by power iteration in O(d) steps."""
+    steps, vector = np.diff(times, prepend=0.0), np.ones(len(times))
+    for _ in range(20):  # on even dates each gains a digit
+        vector = np.cumsum(steps * np.cumsum(vector[::-1])[::-1])
+        vector /= vector[-1]
+    return vector
+
+
+class ConditionalContract(Wrapper):
+    """The means of a contract and its controls along a direction."""
+
+    def __init__(self, problem: Contract, direction: FloatArray) -> None:
+        super().__init__(problem)
+        self.direction = direction
+        self._contract, paths = problem, problem._paths
+        self._drift = problem.model._log_drift(paths.times)
+        self._volatility = problem.model.volatility
+        self._slopes = self._volatility * _check_slopes(problem, direction)
+        self._average = Average(self._drift, self._volatility, self._slopes)
+        # The levels that the direction alone decides. What the other inputs add to them
+        # is rounding, and a regression on that would bias the estimate.
+        w = paths._map(project(pilot_inputs(problem, 4), direction))
+        self._settled = {
+            level
+            for level in (payoffs.TERMINAL, payoffs.GEOMETRIC)
+            if np.abs(_log_level(level, w)).max() <= _ROUNDING * paths.times[-1] ** 0.5
+        }
+        payoff = problem._payoffs[0]
+        certain = payoff.strike == 0 and (
+            payoff.sign < 0 or payoff.shape == payoffs.BINARY
+        )
+        self._constant = problem._constant or certain or payoff.needs <= self._settled
+        if self._constant:
+            self._bias = self._rounding_error(payoff, w)
+            self._bias_remedy = (
+                "The value is exact up to rounding. Loosen the tolerance."
+            )
+
+    def _rounding_error(self, payoff: Payoff, w: FloatArray) -> float:
+        """Bound the error of a constant mean, which comes from rounding log prices."""
+        bumped = replace(payoff, strike=payoff.strike * (1 + 1e-6))
+        value, moved = self._pay(payoff, w)[0], self._pay(bumped, w)[0]
+        shift = 4 * np.finfo(float).eps * (1 + np.abs(self._drift).max())
+        sensitivity = abs(value) + abs(moved - value) / 1e-6
+        return float(self._contract._discount * shift * sensitivity)
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        contract = self._contract
+        w = contract._paths._map(block)
+        rows = np.array([self._pay(payoff, w) for payoff in contract._payoffs])
+        rows *= contract._discount
+        return Values(rows[0], rows[1:])
+
+    def _pay(self, payoff: Payoff, w: FloatArray) -> FloatArray:
+        """Return the undiscounted mean payoff on the line through each Brownian path."""
+        level, binary = payoff.level, payoff.shape == payoffs.BINARY
+        if payoff.shape == payoffs.FORWARD:  # a call struck at 0, less the strike
+            call = replace(payoff, strike=0.0, shape=payoffs.VANILLA)
+            return self._pay(call, w) - payoff.strike
+        if level == payoffs.ARITHMETIC:
+            return self._average.pay(w, payoff.strike, payoff.sign, binary)
+        centre = np.full(w.shape[1], _log_level(level, self._drift))
+        if level not in self._settled:
+            centre += self._volatility * _log_level(level, w)
+        slope = abs(float(_log_level(level, self._slopes)))
+        (lower, upper), out = self._alive(payoff, w), np.empty_like(centre)
+        conditional.pay_lognormal(
+            centre, slope, payoff.strike, payoff.sign, binary, lower, upper, out
+        )
+        return out
+
+    def _alive(self, payoff: Payoff, w: FloatArray) -> FloatArray:
+        """Return the (2, n) limits of the part of each line where any barrier allows pay."""
+        limits = np.repeat([[-np.inf], [np.inf]], w.shape[1], axis=1)
+        if barrier := payoff.barrier:
+            # Higher paths are the ones that knock in upward, or escape a fall.
+            limit = limits[0 if barrier.up == barrier.knock_in else 1]
+            conditional.crossing(
+                self._drift,
+                self._volatility,
+                self._slopes,
+                w,
+                barrier.level,
+                barrier.up,
+                limit,
+            )
+        return limits
+
+
+def _log_level(level: int, log_prices: FloatArray) -> FloatArray:
+    """Return the last of the log prices, or their mean for either kind of average."""
+    return log_prices[-1] if level == payoffs.TERMINAL else log_prices.mean(axis=0)
+
+
+def _check_slopes(contract: Contract, direction: FloatArray) -> FloatArray:
+    """Return the movement of the Brownian path along a direction, turned upward."""
+    slopes = contract._paths._stretch(direction[:, np.newaxis].copy())[:, 0]
+    slopes = slopes * np.sign(slopes[np.abs(slopes).argmax()])
+    # A single lognormal level is monotone along any direction.
+    needs_monotone = any(
+        each.barrier
+        or (each.level == payoffs.ARITHMETIC and each.shape != payoffs.FORWARD)
+        for each in contract._payoffs
+    )
+    if needs_monotone and slopes.min() < -_ROUNDING * slopes.max():
+        raise ValueError(
+            "Along this direction some prices rise and others fall, so the boundary of "
+            "the payoff is not monotone. Use direction='auto'."
+        )
+    return slopes

@@ -1,0 +1,111 @@
+"""The mean of a `ThresholdIntegral` along a line, by root finding and quadrature."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qmcest._typing import FloatArray
+from qmcest.preprocessing._pilot import flattened
+from qmcest.preprocessing._preintegration._direction import (
+    boundary_of,
+    pilot_lines,
+    project,
+)
+from qmcest.preprocessing._preintegration._lines import REACHES, Lines
+from qmcest.preprocessing._preintegration._quadrature import Integrals, Quadrature
+from qmcest.preprocessing._wrapper import Constant, Wrapper
+from qmcest.problems._base import Values, without_controls
+from qmcest.problems._threshold import ThresholdIntegral, describe
+
+_RTOL = 1e-13
+# How far the true error of a panel with a jump can exceed its estimate.
+_SAFETY = 10.0
+# Lines so rare that the pilot met none add no more than the bias with errors this small.
+_RARE_RTOL = 1e-10
+_PILOT_LINES = 32
+_PILOT_CELLS = 256
+_PILOT_PANELS = 32
+
+_REMEDY = (
+    "The inner quadrature of Preintegration is too coarse for f, which is noisy, "
+    "oscillates or is singular along the direction. Loosen the tolerance, choose another "
+    "direction, or leave Preintegration out."
+)
+
+
+class ConditionalThreshold(Wrapper):
+    """The mean of a threshold integrand along a direction.
+
+    A pilot run finds the accuracy that the quadrature can reach, which estimators get
+    as a bias. Any later line that falls short of it raises an error.
+    """
+
+    def __init__(self, problem: ThresholdIntegral, direction: FloatArray) -> None:
+        super().__init__(problem, _bias_remedy=_REMEDY)
+        self.direction, self._domain = direction, problem.domain
+        self._boundary = boundary_of(problem)
+        lines = pilot_lines(problem, direction, _PILOT_LINES)
+        x, y = self._boundary.scan(lines, REACHES[0], _PILOT_CELLS)
+        self._crossed = bool((y <= 0).any())
+        line, cell = np.unravel_index(y.argmax(), y.shape)
+        self._shape = problem._output_shape(lines.point(int(line), x[line, cell]))
+        self._quadrature = rule = self._calibrate(problem, lines)
+        bias = _SAFETY * (rule.rtol * rule.typical)[:, 0]
+        self._bias = bias if self._shape else float(bias[0])
+
+    def _find_constant(self) -> Constant:
+        return flattened(
+            self.problem,
+            lambda block: self._evaluate(project(block, self.direction)),
+            varies=self._crossed & (self._quadrature.typical[:, 0] > 0),
+        )
+
+    def _calibrate(self, problem: ThresholdIntegral, lines: Lines) -> Quadrature:
+        """Return the cheapest rule that agrees with a far finer one on the pilot lines.
+
+        Halving alone would not do: it cannot refine a peak that no node has seen.
+        """
+        zeros = np.zeros((*(self._shape or (1,)), 1))
+        rule = Quadrature(problem._f, zeros + _RTOL, zeros, _PILOT_PANELS)
+        fine = self._integrate(rule, lines)
+        rule = replace(rule, typical=fine.size.mean(axis=1, keepdims=True))
+        rule = _loosened(rule, fine.error, fine.size)
+        for n_panels in (1, 3, 9, 27):
+            rule = replace(rule, n_panels=n_panels)
+            gap = np.abs(self._integrate(rule, lines).value - fine.value)
+            if (gap <= _SAFETY * rule.allowed(fine.size)).all():
+                return rule
+        return _loosened(rule, gap, fine.size)
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        lines = Lines.through(self._domain, block, self.direction)
+        rule = self._quadrature
+        value, error, size, _ = self._integrate(rule, lines)
+        lenient = replace(rule, rtol=np.maximum(_SAFETY * rule.rtol, _RARE_RTOL))
+        if (short := error > lenient.allowed(size)).any():
+            k, i = np.argwhere(short)[0]
+            raise ValueError(
+                f"The integral along the line through {describe(lines.origins[:, i])} "
+                f"has an error of {error[k, i]:.2g}, more than error_ allows for. {_REMEDY}"
+            )
+        return without_controls(value if self._shape else value[0])
+
+    def _integrate(self, rule: Quadrature, lines: Lines, stage: int = 0) -> Integrals:
+        """Integrate out to one reach, and again to the next where that left something."""
+        reach = REACHES[stage]
+        ends = self._boundary.positive_part(lines, reach)
+        found = rule.integrate(lines, ends, reach)
+        cut_short = (found.tail > rule.allowed(found.size)).any(axis=0)
+        (again,) = np.nonzero(cut_short | (ends[0] == ends[1]))
+        found.error[...] += found.tail
+        if len(again) and stage + 1 < len(REACHES):
+            further = self._integrate(rule, lines.take(again), stage + 1)
+            for old, new in zip(found, further, strict=True):
+                old[:, again] = new
+        return found
+
+
+def _loosened(rule: Quadrature, error: FloatArray, size: FloatArray) -> Quadrature:
+    """Return a rule whose tolerance admits these errors."""
+    excess = (error / rule.allowed(size)).max(axis=1, keepdims=True)
+    return replace(rule, rtol=rule.rtol * np.maximum(excess, 1))
