@@ -23,6 +23,9 @@ from qmcest.samplers._integers import is_prime, next_prime, prime_factors
 from qmcest.samplers._lattice import Lattice
 
 _MIN_POINTS = 2**10
+_EARLY = 128
+_SHORT_ORBIT = 2**14
+_STALE_WEIGHT = 0.25
 
 
 def construct_lattice(
@@ -123,7 +126,9 @@ def _check_weights(
 class _Orbit:
     """The points k / modulus with k prime to it, as plus or minus `powers`.
 
-    It holds, at each point, the sums of products of the components so far.
+    Its FFTs are most of the work, and a late component of small weight barely changes
+    their input. So a long orbit lets up to `_STALE_WEIGHT` of such components gather
+    between transforms, and meanwhile adds only the pair that each makes with the next.
     """
 
     def __init__(
@@ -131,29 +136,40 @@ class _Orbit:
     ) -> None:
         x = powers % np.uint64(modulus) / modulus
         self.kernel = x * (x - 1) + 1 / 6
-        self.transform = fft.rfft(self.kernel)
-        self.copies = 1 if modulus <= 2 else 2
-        # Row l sums over the sets of l coordinates; one row sums over all sets.
+        self.transform = fft.rfft(self.kernel) * (1 if modulus <= 2 else 2)
+        self.pairs = self._correlate(self.kernel)
+        self.order = order
+        # At each point, row l sums the products over the sets of l components so far.
+        # Without order weights, one row sums over all sets.
         self.sums = np.zeros((1 if order is None else len(order), len(x)))
         self.sums[0] = 1
-        self.order = order
-
-    def increments(self) -> FloatArray:
-        """Return what each power of the generator would add, at unit weight."""
-        q = self.sums[0] if self.order is None else self.order @ self.sums
-        product = fft.rfft(q)
-        np.conjugate(product, out=product)
-        product *= self.transform
-        return self.copies * fft.irfft(product, len(q), overwrite_x=True)
+        self.may_wait = order is None and len(x) > _SHORT_ORBIT
+        self.count, self.stale_weight = 0, 0.0
+        self._refresh()
 
     def add(self, exponent: int, weight: float) -> None:
         """Take in the component that is this power of the generator."""
         term = np.roll(self.kernel, -exponent)
         term *= weight
         if self.order is None:
-            self.sums[0] *= term + 1
+            term += 1
+            self.sums[0] *= term
         for size in range(len(self.sums) - 1, 0, -1):
             self.sums[size] += term * self.sums[size - 1]
+        self.count += 1
+        self.stale_weight += weight
+        if self.may_wait and self.count > _EARLY and self.stale_weight < _STALE_WEIGHT:
+            self.increments += np.roll(self.pairs, exponent) * weight
+        else:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        """Work out what each power of the generator would add, at unit weight."""
+        q = self.sums[0] if self.order is None else self.order @ self.sums
+        self.increments, self.stale_weight = self._correlate(q), 0.0
+
+    def _correlate(self, q: FloatArray) -> FloatArray:
+        return fft.irfft(fft.rfft(q).conj() * self.transform, len(q))
 
 
 class _Search:
@@ -177,7 +193,7 @@ class _Search:
     @np.errstate(over="ignore", invalid="ignore")
     def extend(self, weight: float, first: bool) -> int:
         """Choose the next component, and return it."""
-        parts = (orbit.increments() for orbit in self.orbits)
+        parts = (orbit.increments.copy() for orbit in self.orbits)
         increments = list(itertools.accumulate(parts, _add_periodic))[self.skipped :]
         exponent = 0 if first else self._choose(increments, weight)
         self.errors += [weight * part[exponent % len(part)] for part in increments]
@@ -192,11 +208,10 @@ class _Search:
         """Minimize the sum over the rules of the squared error, relative to its least."""
         score = np.zeros(1)
         for error, part in zip(self.errors, increments, strict=True):
-            least = part.min()
-            if (scale := error + weight * least) > 0:
-                score = _add_periodic(score, (part - least) * (weight / scale))
+            if (scale := error + weight * part.min()) > 0:
+                score = _add_periodic(score, part * (weight / scale))
         # Some candidates tie by symmetry, and rounding should not choose among them.
-        return int(np.argmax(score <= score.min() + 1e-12 * np.ptp(score)))
+        return int(np.argmax(score <= score.min() + 1e-12 * abs(score[0])))
 
 
 def _add_periodic(short: FloatArray, long: FloatArray) -> FloatArray:
