@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from importlib.resources import as_file, files
 from typing import Self
 
 import numpy as np
@@ -155,7 +156,10 @@ def _is_extensible(n_points: int) -> bool:
 
 @cache
 def _default_rule() -> tuple[WordArray, int]:
-    return np.array([pow(17797, j, 2**22) for j in range(4096)], np.uint64), 2**22
+    with as_file(files("qmcest.samplers") / "data" / "lattice.txt") as path:
+        vector, n_points = Lattice.from_file(path)._rule()
+    vector.flags.writeable = False
+    return vector, n_points
 
 
 @dataclass(frozen=True)
