@@ -2,8 +2,8 @@
 
 Owen flips each digit by a coin that depends on the digits before it. Here every digit
 1 of a point flips the digits after it by a hash of the digits up to itself, and a
-digital shift does the same for the empty prefix. The flip after any prefix then holds
-one hash bit that no shorter prefix uses and no other branch sees. So the flips are
+digital shift does the same for the empty prefix. The flip after a prefix is then one
+hash bit of its own, plus bits that belong to prefixes with fewer ones. So the flips are
 independent fair coins, exactly as Owen's, and trailing zeros cost nothing.
 """
 

@@ -25,7 +25,7 @@ class SamplerEngine(qmc.QMCEngine):
         super().__init__(d, rng=np.random.default_rng(self._key))
 
     def _random(self, n: int = 1, *, workers: int = 1) -> FloatArray:
-        n, sampler, done = check_int("n", n), self._sampler, self.num_generated
+        n, sampler, done = check_int("n", n), self._sampler, int(self.num_generated)
         block = sampler._allocate(n, self.d)
         if self._extensible:
             sampler._check_limit(done + n, self.d, "the number drawn")

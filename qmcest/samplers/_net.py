@@ -117,8 +117,8 @@ class DigitalNet(Sampler):
         columns, base, rows = self._net()
         columns = columns[:d, : digits_in(base)]
         if base == 2:
-            columns = columns << max(DIGITS - rows, 0) >> max(rows - DIGITS, 0)
-            return binary_stream(columns, self.randomize, key)
+            aligned = columns << np.uint64(64 - rows) >> np.uint64(64 - DIGITS)
+            return binary_stream(aligned, self.randomize, key)
         places = _places(base, rows)[: digits_in(base), np.newaxis]
         digits = columns[:, np.newaxis] // places % base
         return digital_stream(digits.astype(np.uint32), base, self.randomize, key)

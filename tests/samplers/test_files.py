@@ -100,6 +100,7 @@ def test_round_trip(sampler, tmp_path):
         ("# lattice\n2\n8000\n1\n3,001\n", "line 5: expected 1 number, found 2"),
         ("1000000000000\n8\n1\n", "line 1: the dimension must be"),
         (f"1\n{10**30}\n1\n", "line 2: the number of points must be"),
+        ("1 n/a\n2 5\n", "line 2: the index must be 1.* Line 1 holds text"),
         ("1 1\n3 5\n", "line 2: the index must be 2"),
         ("4\n3\n3\n3\n" + MATRICES, "line 1: the base must be a prime"),
         ("2\n3\n1000\n3\n" + MATRICES, "line 3: expected at most 64 columns"),

@@ -47,9 +47,8 @@ def read_net(lines: Lines, base: int = 2) -> NetFile:
     largest, dropped = base**rows - 1, base ** (rows - kept)
     matrices = []
     for values in lines.body(d):
-        if len(values) in widths:
-            widths = [len(values)]
-        lines.check_width(values, widths[-1])
+        widths = [min(widths, key=lambda width: abs(width - len(values)))]
+        lines.check_width(values, widths[0])
         lines.check_range(f"a column of {rows} digits", max(values), 0, largest)
         matrices.append(np.array([value // dropped for value in values], np.uint64))
     return NetFile(np.array(matrices), base, kept)

@@ -48,7 +48,7 @@ class Lines:
             raise TypeError(f"path must be a string or a Path, got {path!r:.80}.")
         self.path, self.format = Path(path), ""
         self.remarks: list[str] = []
-        self._number = 1
+        self._number, self._doubt = 1, ""
         lines = self._parse(_decode(_read_bytes(self.path)))
         first = list(itertools.islice(lines, _LOOKAHEAD))
         if not first:
@@ -59,7 +59,9 @@ class Lines:
     def error(self, message: str) -> ValueError:
         """Return an error about the line that was taken last."""
         reading = f" (read as {self.format})" if self.format else ""
-        return ValueError(f"{self.path}{reading}, line {self._number}: {message}")
+        return ValueError(
+            f"{self.path}{reading}, line {self._number}: {message}{self._doubt}"
+        )
 
     def header(self, name: str, high: int, low: int = 1) -> int:
         """Take a line of one number from `low` to `high`."""
@@ -115,6 +117,10 @@ class Lines:
             is_title = not (started or all(map(_NUMERIC.fullmatch, words)))
             if is_title and (titles := titles + 1) > _MAX_TITLES:
                 raise self.error("expected numbers by now. Is this a point-set file?")
+            if is_title and _NUMERIC.fullmatch(words[0]):
+                self._doubt = (
+                    f" Line {self._number} holds text, so it counts as a title."
+                )
             if words and not is_title:
                 started = True
                 yield _Line(self._number, [self._whole(word) for word in words])
