@@ -26,6 +26,15 @@ def pay(
     discount: float,
     out: FloatArray,
 ) -> None: ...
+def pay_normal(
+    mean: FloatArray,
+    deviation: FloatArray,
+    strike: float,
+    sign: float,
+    binary: bool,
+    discount: float,
+    out: FloatArray,
+) -> None: ...
 def knock(
     extreme: FloatArray, barrier: float, up: bool, knock_in: bool, payoff: FloatArray
 ) -> None: ...

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from qmcest._kernels.vecmath cimport vec_exp, vec_max, vec_min
+from qmcest._kernels.vecmath cimport vec_exp, vec_max, vec_min, vec_ndtr
 
 # The rows of a summary.
 cpdef enum:
@@ -95,6 +95,30 @@ def pay(
                 gain = vec_max(0.0, gain)  # in this order, NaN stays NaN
             if shape == BINARY:
                 gain = 1.0 if gain > 0.0 else gain
+            out[i] = discount * gain
+
+
+def pay_normal(
+    const double[::1] mean not None,
+    const double[::1] deviation not None,
+    double strike,
+    double sign,
+    bint binary,
+    double discount,
+    double[::1] out not None,
+):
+    """Write the mean of a discounted vanilla or binary payoff on a normal level."""
+    cdef Py_ssize_t i
+    cdef double gain, z, chance, density
+    if not mean.shape[0] == deviation.shape[0] == out.shape[0]:
+        raise ValueError("There must be one deviation and one payoff for each path.")
+    with nogil:
+        for i in range(out.shape[0]):
+            gain = sign * (mean[i] - strike)
+            z = gain / deviation[i]
+            z = -40.0 if (gain == 0.0) & (deviation[i] == 0.0) else z
+            chance, density = vec_ndtr(z), 0.3989422804014327 * vec_exp(-0.5 * z * z)
+            gain = chance if binary else gain * chance + deviation[i] * density
             out[i] = discount * gain
 
 

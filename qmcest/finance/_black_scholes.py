@@ -4,16 +4,25 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
-from qmcest._description import Description
-from qmcest._kernels import payoffs
+from qmcest._kernels import milstein, payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_real
+from qmcest.finance._closed_forms import (
+    expected_extreme,
+    expected_extreme_on_dates,
+    expected_knock_out,
+    expected_lognormal,
+)
+from qmcest.finance._model import Asset, Path
 from qmcest.finance._payoff import Payoff
+from qmcest.measures._constructions import evenly_spaced
+
+# The closed form of a discrete lookback costs the square of the number of dates.
+_MAX_LOOKBACK_DATES = 2**13
 
 
-class BlackScholes(Description):
+class BlackScholes(Asset):
     """Geometric Brownian motion under the risk-neutral measure.
 
     Parameters
@@ -42,16 +51,24 @@ class BlackScholes(Description):
         self.rate = check_real("rate", rate)
         self.volatility = check_real("volatility", volatility, low=0)
         self.dividend = check_real("dividend", dividend)
+        self._start, self._growth = self.spot, self.rate - self.dividend
+        self._deterministic = self.volatility == 0
 
     def _log_drift(self, times: FloatArray) -> FloatArray:
         """Return the mean of the log price at each date."""
-        growth = self.rate - self.dividend - self.volatility**2 / 2
-        return math.log(self.spot) + growth * times
+        return math.log(self.spot) + (self._growth - self.volatility**2 / 2) * times
+
+    def _walk(
+        self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
+    ) -> Path:
+        milstein.walk_lognormal(
+            times, w, self.spot, self._growth, self.volatility, n_milstein, prices
+        )
+        return Path(prices, prices[:-1], self.volatility)
 
     def _summarize(
-        self, times: FloatArray, w: FloatArray, needs: set[int]
+        self, times: FloatArray, w: FloatArray, needs: set[int], scheme: str
     ) -> FloatArray:
-        """Summarize the prices along a block of Brownian paths, in the rows needed."""
         summary = np.empty((payoffs.N_SUMMARIES, w.shape[1]))
         arithmetic = payoffs.ARITHMETIC in needs
         extremes = payoffs.MAXIMUM in needs or payoffs.MINIMUM in needs
@@ -62,7 +79,13 @@ class BlackScholes(Description):
         return summary
 
     def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
-        """Return the undiscounted mean of a payoff, or None if it has no closed form."""
+        if payoff.looks_back:
+            if len(times) > _MAX_LOOKBACK_DATES or not evenly_spaced(times):
+                return None
+            extreme = expected_extreme_on_dates(
+                self._growth, self.volatility, times, -payoff.sign
+            )
+            return self._lookback(payoff, times[-1], extreme)
         if barrier := payoff.barrier:
             # A path that ends in the money may have had to cross the barrier.
             side = 1 if barrier.up else -1
@@ -73,7 +96,7 @@ class BlackScholes(Description):
         if payoff.level == payoffs.ARITHMETIC and len(times) > 1:
             if payoff.shape != payoffs.FORWARD:
                 return None
-            forward = self.spot * np.exp((self.rate - self.dividend) * times).mean()
+            forward = self.spot * np.exp(self._growth * times).mean()
             return payoff.sign * (float(forward) - payoff.strike)
         if payoff.level == payoffs.TERMINAL:
             times = times[-1:]
@@ -85,18 +108,23 @@ class BlackScholes(Description):
         )
         return expected_lognormal(payoff, self._log_drift(times).mean(), variance)
 
+    def _expected_continuous(self, payoff: Payoff, maturity: float) -> float | None:
+        start, end = self._log_drift(np.array([0.0, maturity])).tolist()
+        variance = self.volatility**2 * maturity
+        if payoff.looks_back:
+            extreme = expected_extreme(self._growth * maturity, variance, -payoff.sign)
+            return self._lookback(payoff, maturity, extreme)
+        if payoff.level == payoffs.ARITHMETIC:
+            return None
+        if payoff.level == payoffs.GEOMETRIC:
+            return expected_lognormal(payoff, (start + end) / 2, variance / 3)
+        plain = expected_lognormal(payoff, end, variance)
+        if payoff.barrier is None:
+            return plain
+        out = expected_knock_out(payoff, start, end, variance)
+        return max(plain - out, 0.0) if payoff.barrier.knock_in else out
 
-def expected_lognormal(payoff: Payoff, mean: float, variance: float) -> float:
-    """Return the mean of a payoff on a level whose logarithm is normal."""
-    forward, strike, sign = math.exp(mean + variance / 2), payoff.strike, payoff.sign
-    if payoff.shape == payoffs.FORWARD:
-        return sign * (forward - strike)
-    spread = math.sqrt(variance)
-    if spread > 0 and strike > 0:
-        distance = (mean - math.log(strike)) / spread
-    else:
-        distance = sign * (math.inf if sign * (forward - strike) > 0 else -math.inf)
-    chance = float(ndtr(sign * distance))
-    if payoff.shape == payoffs.BINARY:
-        return chance
-    return sign * (forward * float(ndtr(sign * (distance + spread))) - strike * chance)
+    def _lookback(self, payoff: Payoff, maturity: float, extreme: float) -> float:
+        """Return a lookback's mean, from that of its extreme as a multiple of spot."""
+        gain = payoff.sign * (math.exp(self._growth * maturity) - extreme)
+        return self.spot * max(gain, 0.0)

@@ -1,8 +1,9 @@
-"""What the contracts on one asset have in common."""
+"""What the contracts have in common."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypedDict
 
 import numpy as np
@@ -11,16 +12,19 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int, check_real
-from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._levels import make_level
+from qmcest.finance._model import Model, check_model
 from qmcest.finance._payoff import Payoff
 from qmcest.measures._brownian import BrownianMotion, check_times
 from qmcest.measures._constructions import CONSTRUCTIONS
-from qmcest.problems._base import Problem, Values
+from qmcest.problems._base import Values
+from qmcest.problems._multilevel import Level, Multilevel
 
 SIGNS = {"call": 1.0, "put": -1.0}
 
 # Past this many dates the dense product of PCA costs more than all the rest.
 _MAX_PCA_DATES = 256
+_MAX_KEPT_LEVEL = 10
 
 
 class Options(TypedDict, total=False):
@@ -34,14 +38,17 @@ class Options(TypedDict, total=False):
     scheme: str
 
 
-class Contract(Problem):
-    """A payoff and its controls, all read from one set of paths."""
+class Contract(Multilevel):
+    """A payoff and its controls, all read from one set of paths.
+
+    With dates it is a single-level problem, and without them a multilevel one.
+    """
 
     _gaussian = True
 
     def __init__(
         self,
-        model: BlackScholes,
+        model: Model,
         maturity: float,
         payoff: Payoff,
         *,
@@ -52,9 +59,7 @@ class Contract(Problem):
         controls: str | Iterable[str] | None = "auto",
         scheme: str = "milstein",
     ) -> None:
-        if not isinstance(model, BlackScholes):
-            raise TypeError(f"model must be a BlackScholes model, got {model!r:.80}.")
-        self.model = model
+        self.model = check_model("model", model)
         self.maturity = check_real("maturity", maturity, above=0)
         self.kind = check_choice("kind", kind, SIGNS)
         payoff = replace(payoff, sign=SIGNS[kind])
@@ -64,15 +69,21 @@ class Contract(Problem):
             "construction", construction, ("auto", *CONSTRUCTIONS)
         )
         self.scheme = check_choice("scheme", scheme, ("milstein", "euler"))
-        self._control_names = _name_controls(controls, payoff)
+        self._discount = math.exp(-model.rate * self.maturity)
+        self._dates = self._monitoring_dates()
+        self._control_names = self._name_controls(controls, payoff)
         self.controls = "auto" if _is_auto(controls) else self._control_names
         named = _control_payoffs(payoff)
         self._payoffs = [payoff, *(named[name] for name in self._control_names)]
         self._needs = set().union(*(each.needs for each in self._payoffs))
-        self._discount = math.exp(-model.rate * self.maturity)
-        self._dates = self._monitoring_dates()
-        if self._dates is not None:
+        if self._dates is None:
+            price = model._expected_continuous(payoff, self.maturity)
+        else:
+            price = model._expected(payoff, self._dates)
             self._monitor(self._dates)
+        self.exact = None if price is None else self._discount * price
+        worthless = price == 0 and (payoff.barrier is not None or payoff.looks_back)
+        self._constant = model._deterministic or worthless
 
     def _monitoring_dates(self) -> FloatArray | None:
         if self.n_steps is not None and self.times is not None:
@@ -80,13 +91,44 @@ class Contract(Problem):
                 "Give n_steps for even dates or times for others, not both."
             )
         if self.n_steps is not None:
-            return np.arange(1, self.n_steps + 1) * self.maturity / self.n_steps
+            return _even_dates(self.maturity, self.n_steps)
         if self.times is not None and not math.isclose(self.times[-1], self.maturity):
             raise ValueError(
                 f"times must end at the maturity, {self.maturity:g}, but ends at "
                 f"{self.times[-1]:g}."
             )
         return self.times
+
+    def _auto_controls(self, payoff: Payoff) -> tuple[str, ...]:
+        """Name the controls that suit the payoff, if their means are known."""
+        if payoff.barrier:
+            return ("european",)
+        return ("geometric",) if payoff.level == payoffs.ARITHMETIC else ()
+
+    def _name_controls(
+        self, controls: str | Iterable[str] | None, payoff: Payoff
+    ) -> tuple[str, ...]:
+        named, dates = _control_payoffs(payoff), self._dates
+
+        def known(name: str) -> bool:
+            if dates is None:
+                return False
+            return self.model._expected(named[name], dates) is not None
+
+        if _is_auto(controls):
+            return tuple(filter(known, self._auto_controls(payoff)))
+        if isinstance(controls, str) or not isinstance(controls, Iterable):
+            controls = [] if controls is None else [controls]  # type: ignore[list-item]
+        names = tuple(
+            check_choice("Each of controls", name, named) for name in controls
+        )
+        if dates is not None and (unknown := [n for n in names if not known(n)]):
+            raise ValueError(
+                f"controls cannot include {unknown[0]!r}: its mean on this model's "
+                "simulated paths is not known exactly, so it would bias the price. "
+                "Leave it out."
+            )
+        return names
 
     def _monitor(self, dates: FloatArray) -> None:
         """Set the contract up as a single-level problem."""
@@ -96,12 +138,9 @@ class Contract(Problem):
             simple = self._payoffs[0].needs == {payoffs.TERMINAL}
             construction = "bridge" if simple or len(dates) > _MAX_PCA_DATES else "pca"
         self._paths = BrownianMotion(dates, construction)
-        self.dimension = len(dates)
-        price, *means = (self.model._expected(each, dates) for each in self._payoffs)
-        self.exact = None if price is None else self._discount * price
+        self.dimension = len(dates) * self.model._n_factors
+        means = [self.model._expected(each, dates) for each in self._payoffs[1:]]
         self._control_means = self._discount * np.array(means, dtype=float)
-        worthless = price == 0 and self._payoffs[0].barrier is not None
-        self._constant = self.model.volatility == 0 or worthless
 
     def _check_single_level(self) -> None:
         if self._dates is None:
@@ -110,13 +149,49 @@ class Contract(Problem):
                 "n_steps or times for discrete dates, or price it with MLQMCEstimator."
             )
 
+    def _check_multilevel(self) -> None:
+        if self._dates is not None:
+            raise ValueError(
+                f"This {type(self).__name__} has discrete dates, so it has no levels. "
+                "Price it with AdaptiveCVCubature or ReplicatedRQMCCV, or leave out "
+                "n_steps and times for continuous monitoring."
+            )
+        if self._control_names:
+            raise ValueError(
+                "controls need discrete dates: in continuous time the coarser level is "
+                "the control. Leave controls out, or give n_steps and use "
+                "AdaptiveCVCubature."
+            )
+
+    def _cost(self, level: int) -> float:
+        return float(self.model._n_factors << level)
+
+    def _level(self, level: int) -> Level:
+        construction = "bridge" if self.construction == "auto" else self.construction
+        make = _kept_paths if level <= _MAX_KEPT_LEVEL else _level_paths
+        paths = make(self.maturity, level, construction)
+        return make_level(self.model, self._payoffs[0], paths, self.scheme)
+
     def _evaluate(self, block: FloatArray) -> Values:
-        w = self._paths._map(block)
-        summary = self.model._summarize(self._paths.times, w, self._needs)
-        rows = np.empty((len(self._payoffs), w.shape[1]))
+        dates = self._paths.times
+        w = self._paths._map(block.reshape(len(dates), -1))
+        summary = self.model._summarize(dates, w, self._needs, self.scheme)
+        rows = np.empty((len(self._payoffs), block.shape[1]))
         for payoff, row in zip(self._payoffs, rows, strict=True):
             payoff.pay(summary, self._discount, row)
         return Values(rows[0], rows[1:])
+
+
+def _even_dates(maturity: float, n_steps: int) -> FloatArray:
+    return np.arange(1, n_steps + 1) * maturity / n_steps
+
+
+def _level_paths(maturity: float, level: int, construction: str) -> BrownianMotion:
+    return BrownianMotion(_even_dates(maturity, 2**level), construction)
+
+
+# Contracts of one maturity share their small levels, which take a while to plan.
+_kept_paths = lru_cache(maxsize=32)(_level_paths)
 
 
 def _control_payoffs(payoff: Payoff) -> dict[str, Payoff]:
@@ -134,18 +209,3 @@ def _control_payoffs(payoff: Payoff) -> dict[str, Payoff]:
 
 def _is_auto(controls: object) -> bool:
     return isinstance(controls, str) and controls == "auto"
-
-
-def _name_controls(
-    controls: str | Iterable[str] | None, payoff: Payoff
-) -> tuple[str, ...]:
-    if _is_auto(controls):
-        if payoff.barrier:
-            return ("european",)
-        return ("geometric",) if payoff.level == payoffs.ARITHMETIC else ()
-    if controls is None:
-        return ()
-    if isinstance(controls, str) or not isinstance(controls, Iterable):
-        controls = [controls]
-    known = _control_payoffs(payoff)
-    return tuple(check_choice("Each of controls", name, known) for name in controls)

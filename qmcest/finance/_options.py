@@ -4,8 +4,8 @@ from typing import Unpack
 
 from qmcest._kernels import payoffs
 from qmcest._validation import check_bool, check_choice, check_real
-from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._contract import Contract, Options
+from qmcest.finance._model import Asset
 from qmcest.finance._payoff import Barrier, Payoff
 
 _AVERAGES = {"arithmetic": payoffs.ARITHMETIC, "geometric": payoffs.GEOMETRIC}
@@ -17,7 +17,7 @@ class EuropeanOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes
+    model : BlackScholes or SDE
         The asset.
     strike : float
         The strike.
@@ -45,8 +45,10 @@ class EuropeanOption(Contract):
         discounted final price ``"spot"``, and the ``"arithmetic_forward"`` and
         ``"geometric_forward"``. ``"auto"`` gives an arithmetic Asian option its
         geometric twin and a barrier option the European one. Pass ``()`` for none.
+        Controls need discrete dates and a known mean, which an :class:`SDE` lacks.
     scheme : {"milstein", "euler"}, default="milstein"
-        The time stepping, wherever prices cannot be simulated exactly.
+        The time stepping of an :class:`SDE`, and of any model in continuous time.
+        Black-Scholes prices on discrete dates are exact.
 
     Attributes
     ----------
@@ -65,15 +67,14 @@ class EuropeanOption(Contract):
 
     def __init__(
         self,
-        model: BlackScholes,
+        model: Asset,
         strike: float,
         maturity: float,
         **options: Unpack[Options],
     ) -> None:
         self.strike = check_real("strike", strike, low=0)
-        super().__init__(
-            model, maturity, Payoff(payoffs.TERMINAL, self.strike), **options
-        )
+        payoff = Payoff(payoffs.TERMINAL, self.strike)
+        super().__init__(model, maturity, payoff, **options)
 
 
 class DigitalOption(Contract):
@@ -81,7 +82,7 @@ class DigitalOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes
+    model : BlackScholes or SDE
         The asset.
     strike : float
         The strike.
@@ -100,7 +101,7 @@ class DigitalOption(Contract):
 
     def __init__(
         self,
-        model: BlackScholes,
+        model: Asset,
         strike: float,
         maturity: float,
         **options: Unpack[Options],
@@ -115,7 +116,7 @@ class AsianOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes
+    model : BlackScholes or SDE
         The asset.
     strike : float
         The strike.
@@ -140,7 +141,7 @@ class AsianOption(Contract):
 
     def __init__(
         self,
-        model: BlackScholes,
+        model: Asset,
         strike: float,
         maturity: float,
         *,
@@ -159,11 +160,12 @@ class AsianOption(Contract):
 class BarrierOption(Contract):
     """A European option that a barrier switches on or off.
 
-    A discrete barrier is checked on the monitoring dates only, and not at time 0.
+    A discrete barrier is checked on the monitoring dates only, and not at time 0. A
+    continuous one is checked at time 0 too.
 
     Parameters
     ----------
-    model : BlackScholes
+    model : BlackScholes or SDE
         The asset.
     strike : float
         The strike.
@@ -190,7 +192,7 @@ class BarrierOption(Contract):
 
     def __init__(
         self,
-        model: BlackScholes,
+        model: Asset,
         strike: float,
         maturity: float,
         barrier: float,

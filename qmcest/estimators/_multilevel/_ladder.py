@@ -1,0 +1,149 @@
+"""The levels of a fit in progress."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qmcest._typing import Value
+from qmcest.estimators._base import State, as_value, cannot_resume
+from qmcest.estimators._evaluator import Evaluator
+from qmcest.estimators._evaluator._witness import check_same_shape
+from qmcest.estimators._multilevel._estimate import Estimate
+from qmcest.estimators._multilevel._sampling import Batch, LevelSampler, batch_size
+from qmcest.estimators._multilevel._tally import add_batch
+from qmcest.estimators._tolerance import Tolerance
+from qmcest.problems._multilevel import Multilevel
+
+_RECORDED = ("integral", "error", "std_error", "bias")
+
+
+@dataclass(frozen=True)
+class MultilevelState(State):
+    """All the batches ever evaluated, and the order in which the last fit used them.
+
+    That order depends on the tolerance. A resumed fit therefore takes its steps afresh,
+    and evaluates only the batches that are not here.
+    """
+
+    tolerance: Tolerance  # the tightest so far
+    batches: tuple[tuple[Batch, ...], ...]  # by level, then by doubling
+    steps: tuple[int, ...]  # the level that each step opened or doubled
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the integral."""
+        return self.batches[0][0].witness.shape
+
+
+class Ladder:
+    """Opens and doubles levels, from stored batches where it can."""
+
+    def __init__(
+        self, problem: Multilevel, state: MultilevelState, evaluator: Evaluator
+    ) -> None:
+        self.problem, self.evaluator = problem, evaluator
+        self.state, self.tolerance = replace(state, steps=()), state.tolerance
+        self.n_replicates = int(state.origin.settings["n_replicates"])
+        self.estimates: list[Estimate] = []  # one for each output
+        self.rounds: list[list[Estimate]] = []  # those from just before each new level
+        self._samplers: list[LevelSampler] = []
+
+    def check_same_problem(self) -> None:
+        """Raise unless the stored batches came from this problem."""
+        for level, batches in enumerate(self.state.batches):
+            if not self._sampler(level).recognizes(len(batches) - 1, batches[-1]):
+                raise cannot_resume()
+
+    def check_dimensions(self, fitted: MultilevelState) -> None:
+        """Raise unless the problem can take the points of a fit."""
+        for level in range(max(fitted.steps) + 1):
+            d = self._sampler(level).problem.dimension
+            if d != (expected := fitted.batches[level][0].dimension):
+                raise ValueError(
+                    f"X must have the dimension of the fitted problem, {expected} on "
+                    f"level {level}, but it has {d}. Fit it instead."
+                )
+
+    def obstacle(self, level: int, max_cost: float) -> str:
+        """Say what stands in the way of a step on a level, if anything."""
+        doubling = self.state.steps.count(level)
+        spent = self.estimates[0].cost
+        n = batch_size(doubling)
+        if spent + self.n_replicates * n * self.problem._cost(level) > max_cost:
+            return "Raise max_cost, with warm_start=True to keep the work so far."
+        if doubling and 2 * n > self._sampler(level).traits.max_points:
+            return "The sampler has no more points. Raise n_replicates, or use Sobol()."
+        return ""
+
+    def step(self, level: int) -> None:
+        """Double the points of a level, or open it with one in each replicate."""
+        state, old = self.state, self.estimates
+        doubling, batches = state.steps.count(level), [*state.batches, ()]
+        if doubling == len(batches[level]):
+            batches[level] += (self._evaluate(level, doubling),)
+        batch = batches[level][doubling]
+        new = [self._estimate(k, level, batch) for k in range(batch.witness.n_outputs)]
+        state = MultilevelState(
+            state.origin,
+            state.tolerance,
+            tuple(filter(None, batches)),
+            (*state.steps, level),
+        )
+        self.state, self.estimates = state, new
+        if doubling == 0 and level > 0:
+            self.rounds.append(old)
+
+    def repeat(self, steps: tuple[int, ...]) -> None:
+        """Take the steps of an earlier fit."""
+        for level in steps:
+            self.step(level)
+
+    def targets(self) -> list[float]:
+        """Return the largest error allowed for each output."""
+        integrals = np.array([estimate.integral for estimate in self.estimates])
+        return self.tolerance.target(integrals).tolist()
+
+    def read(self, *names: str) -> list[Value]:
+        """Return attributes of the estimates, each in the shape of the integral."""
+        return [self._gather(self.estimates, name) for name in names]
+
+    def history(self, min_level: int) -> list[dict[str, Any]]:
+        """Describe the estimates that each finest level from `min_level` on gave."""
+        return [
+            {"level": first.finest, "n_samples": first.n_samples, "cost": first.cost}
+            | {name: self._gather([first, *others], name) for name in _RECORDED}
+            for first, *others in (*self.rounds[int(min_level) :], self.estimates)
+        ]
+
+    def _gather(self, estimates: list[Estimate], name: str) -> Value:
+        values = np.array([getattr(estimate, name) for estimate in estimates])
+        return as_value(values, self.state.shape)
+
+    def _estimate(self, k: int, level: int, batch: Batch) -> Estimate:
+        """Return the estimate of output `k`, with one more batch."""
+        rungs = self.estimates[k].rungs.copy() if self.estimates else []
+        constant = bool(
+            self.problem._constant or self._sampler(level).problem._constant
+        )
+        old = rungs[level] if level < len(rungs) else None
+        rungs[level : level + 1] = [add_batch(old, batch, level, k, constant)]
+        return Estimate(rungs, self.state.origin.settings["stopping"])
+
+    def _evaluate(self, level: int, doubling: int) -> Batch:
+        sampler = self._sampler(level)
+        batch = sampler.evaluate(doubling, self.evaluator)
+        if self.state.batches:
+            with sampler.naming_errors():
+                check_same_shape(batch.witness.shape, self.state.shape)
+        return batch
+
+    def _sampler(self, level: int) -> LevelSampler:
+        if level == len(self._samplers):
+            origin = self.state.origin
+            self._samplers.append(
+                LevelSampler(
+                    self.problem, level, origin.sampler, origin.key, self.n_replicates
+                )
+            )
+        return self._samplers[level]

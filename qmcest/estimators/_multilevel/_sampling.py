@@ -1,0 +1,163 @@
+"""The points of one level, and the sums of its values."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qmcest._random import derive_key
+from qmcest._typing import FloatArray
+from qmcest._validation import check_int
+from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Witness
+from qmcest.problems._multilevel import Multilevel
+from qmcest.samplers._base import Sampler
+from qmcest.samplers._padded import Padded
+
+# A resumed fit evaluates this many points of each level again. They may be very dear.
+_WITNESS_POINTS = 3
+_HEAD_COORDINATES = 2**18
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The first point of each replicate on a level, or those that a doubling adds."""
+
+    dimension: int
+    cost: float  # of one point
+    means: FloatArray  # (corrections + fine values, replicates)
+    witness: Witness
+
+
+def batch_size(doubling: int) -> int:
+    """Return the points that a batch adds to each replicate: 1, 1, 2, 4, ..."""
+    return 1 << max(doubling - 1, 0)
+
+
+class _GrowingPointSets(PointSets):
+    """Point sets whose first points are drawn together, for all the early doublings.
+
+    Those ask for so few points that visiting each replicate would cost more than
+    evaluating them.
+    """
+
+    def __init__(
+        self, sampler: Sampler, d: int, key: int, tent: bool, first: Chunk
+    ) -> None:
+        super().__init__(sampler, d, key, tent=tent)
+        self._first = first
+        self._head: FloatArray | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {
+            "_first": Chunk(range(0), range(0)),
+            "_head": None,
+        }
+
+    def block(self, chunk: Chunk) -> FloatArray:
+        (replicates, indices), n = chunk, len(self._first.indices)
+        if indices.stop > n:
+            return super().block(chunk)
+        if self._head is None:
+            self._head = super().block(self._first).reshape(self.dimension, -1, n)
+        part = self._head[
+            :, replicates.start : replicates.stop, indices.start : indices.stop
+        ]
+        return part.copy().reshape(self.dimension, -1)
+
+
+class LevelSampler:
+    """Evaluates one level of a problem on its own independent point sets."""
+
+    def __init__(
+        self,
+        problem: Multilevel,
+        level: int,
+        sampler: Sampler,
+        key: int,
+        n_replicates: int,
+    ) -> None:
+        self.replicates = range(n_replicates)
+        self.level, self.problem = level, problem._level(level)
+        self.cost, d = problem._cost(level), self.problem.dimension
+        sampler = _pad_if_needed(sampler, d)
+        self.traits = sampler._traits(d)
+        if not self.traits.randomized:
+            raise ValueError(
+                f"sampler must be randomized, or all replicates would be the same, and "
+                f"{sampler!r} is not. Use its default randomization."
+            )
+        tent = self.traits.spectrum == "fourier"
+        ahead = min(_HEAD_COORDINATES // (d * n_replicates), self.traits.max_points, 32)
+        first = Chunk(self.replicates, range(ahead))
+        self._points = _GrowingPointSets(
+            sampler, d, derive_key(key, level), tent, first
+        )
+
+    def evaluate(self, doubling: int, evaluator: Evaluator) -> Batch:
+        """Evaluate a batch."""
+        points, indices = self._batch_points(doubling)
+        with self.naming_errors():
+            sums, seen = evaluator.sums(
+                self.problem, points, self.replicates, (indices.start, indices.stop)
+            )
+        few = slice(_WITNESS_POINTS)
+        seen = replace(seen, where=seen.where[:, few], values=seen.values[:, few])
+        return Batch(points.dimension, self.cost, sums[:, :, 0] / len(indices), seen)
+
+    def values(self, n: int, k: int, evaluator: Evaluator) -> FloatArray:
+        """Return the corrections and fine values of output `k`, as (2, replicates, n)."""
+        points = self._fixed_points(n, self._points.key)
+        points.sampler._check_limit(n, points.dimension, "n_points")
+        with self.naming_errors():
+            values, seen = evaluator.sums(
+                self.problem, points, self.replicates, np.arange(n + 1)
+            )
+        return values[check_int("output", k, high=seen.n_outputs - 1) :: seen.n_outputs]
+
+    def recognizes(self, doubling: int, batch: Batch) -> bool:
+        """Tell whether a batch came from this level of this problem."""
+        if (batch.dimension, batch.cost) != (self.problem.dimension, self.cost):
+            return False
+        with self.naming_errors():
+            return batch.witness.recognizes(
+                self.problem, self._batch_points(doubling)[0]
+            )
+
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        """Add the level to any error."""
+        try:
+            yield
+        except Exception as error:
+            error.add_note(f"This happened on level {self.level}.")
+            raise
+
+    def _batch_points(self, doubling: int) -> tuple[PointSets, range]:
+        """Return the point sets of a batch, and its indices in them."""
+        n = batch_size(doubling)
+        if self.traits.extensible:
+            return self._points, range(n, 2 * n) if doubling else range(1)
+        # A point set that cannot grow is joined by an independent one of its size.
+        return self._fixed_points(n, derive_key(self._points.key, doubling)), range(n)
+
+    def _fixed_points(self, n: int, key: int) -> PointSets:
+        points = self._points
+        return PointSets(points.sampler, points.dimension, key, n, points.tent)
+
+
+def _pad_if_needed(sampler: Sampler, d: int) -> Sampler:
+    """Add pseudo-random coordinates past the last that the sampler has."""
+
+    def refuses(dimension: int) -> bool:
+        try:
+            sampler._traits(dimension)
+        except ValueError:
+            return True
+        return False
+
+    if not refuses(d) or refuses(1):
+        return sampler
+    return Padded(sampler, bisect_left(range(1, d + 1), True, key=refuses))

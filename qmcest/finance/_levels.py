@@ -1,0 +1,190 @@
+"""Contracts in continuous time: coupled fine and coarse payoffs on one level.
+
+Level l takes 2**l steps, and its coarse path takes half as many along the same
+Brownian motion. Between steps, a price is a Brownian bridge with frozen volatility.
+The coarse path is pinned at its midpoints by the fine Brownian motion, which leaves its
+law unchanged, and after that one formula serves both paths.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from qmcest._kernels import milstein, normal, payoffs
+from qmcest._kernels.cpu import empty_block
+from qmcest._typing import FloatArray
+from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._model import Model, Path
+from qmcest.finance._payoff import Payoff
+from qmcest.finance._sde import log_prices
+from qmcest.measures._brownian import BrownianMotion
+from qmcest.problems._multilevel import Level
+
+
+class European(Level):
+    """A payoff on the final price, and the base of the others."""
+
+    _interpolated = False  # the payoff reads the coarse path at the fine dates
+    _euler_steps = 0  # at the end of a path, whatever the scheme
+    _uniforms_per_step = 0
+
+    def __init__(
+        self, model: Model, payoff: Payoff, paths: BrownianMotion, scheme: str
+    ) -> None:
+        self.model, self.payoff, self.paths, self.scheme = model, payoff, paths, scheme
+        n_steps, self.maturity = paths.dimension, float(paths.times[-1])
+        self.dimension = n_steps * (model._n_factors + self._uniforms_per_step)
+        self.root_step = math.sqrt(self.maturity / n_steps)
+        self.discount = math.exp(-model.rate * self.maturity)
+
+    def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        n_steps = self.paths.dimension
+        n_normals = n_steps * self.model._n_factors
+        w, u = self._motion(block[:n_normals]), block[n_normals:]
+        prices = empty_block(n_steps + 1, block.shape[1])
+        fine = self._pay(self._walk(w, 1, prices), w, u)
+        return fine, self._pay(self._walk(w, 2, prices), w, u) if n_steps > 1 else None
+
+    def _motion(self, z: FloatArray) -> FloatArray:
+        normal.quantile(z, True)
+        return self.paths._map(z.reshape(self.paths.dimension, -1))
+
+    def _walk(self, w: FloatArray, stride: int, prices: FloatArray) -> Path:
+        dates = slice(stride - 1, None, stride)
+        times = self.paths.times[dates]
+        n_milstein = len(times) - self._euler_steps if self.scheme == "milstein" else 0
+        path = self.model._walk(times, w[dates], n_milstein, prices[::stride])
+        if stride == 1 or not self._interpolated:
+            return path
+        milstein.interpolate(w, path.diffusion, path.scale, prices)
+        return Path(prices, path.diffusion, path.scale)
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        """Return the discounted payoffs, given the fine motion and any uniforms."""
+        return self._pay_on(path.prices[-1], self.payoff.strike)
+
+    def _pay_on(self, level: FloatArray, strike: float) -> FloatArray:
+        out, payoff = np.empty(len(level)), self.payoff
+        payoffs.pay(level, strike, payoff.sign, payoff.shape, self.discount, out)
+        return out
+
+    def _pay_on_normal(self, mean: FloatArray, deviation: FloatArray) -> FloatArray:
+        out, payoff = np.empty(len(mean)), self.payoff
+        binary = payoff.shape == payoffs.BINARY
+        payoffs.pay_normal(
+            mean, deviation, payoff.strike, payoff.sign, binary, self.discount, out
+        )
+        return out
+
+
+class ArithmeticAsian(European):
+    """Given the steps, the average is normal, so the payoff's mean has a closed form."""
+
+    _interpolated = True
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        mean, deviation = np.empty((2, w.shape[1]))
+        spread = path.scale * self.root_step
+        milstein.average(path.prices, path.diffusion, spread, mean, deviation)
+        return self._pay_on_normal(mean, deviation)
+
+
+class GeometricAsian(European):
+    """The trapezoidal rule on the log price."""
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        logs = log_prices(path.prices)
+        mean = np.trapezoid(logs, dx=1 / (len(logs) - 1), axis=0)
+        return self._pay_on(np.exp(mean), self.payoff.strike)
+
+
+class Lookback(European):
+    """The extreme within each step is drawn from its law, by a uniform of its own."""
+
+    _interpolated = True
+    _uniforms_per_step = 1
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        extreme, spread = np.empty(w.shape[1]), path.scale * self.root_step
+        up = self.payoff.level == payoffs.MAXIMUM
+        milstein.extremum(path.prices, path.diffusion, spread, u, up, extreme)
+        return self._pay_on(path.prices[-1] - extreme, 0.0)
+
+
+class Barrier(European):
+    """The payoff is weighted by the probability of a crossing between the steps."""
+
+    _interpolated = True
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        barrier = self.payoff.barrier
+        assert barrier is not None
+        alive, spread = np.empty(w.shape[1]), path.scale * self.root_step
+        milstein.survival(
+            path.prices, path.diffusion, spread, barrier.level, barrier.up, alive
+        )
+        return super()._pay(path, w, u) * (1 - alive if barrier.knock_in else alive)
+
+
+class Digital(European):
+    """The last step is Euler's, so the last fine increment integrates in closed form."""
+
+    _euler_steps = 1
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        b = path.scale * path.diffusion[-1]
+        last = w[-1] - w[-2] if len(w) > 1 else w[0]
+        mean = path.prices[-1] - b * last
+        return self._pay_on_normal(mean, np.abs(b) * self.root_step)
+
+
+class LognormalDigital(European):
+    """The end of the Brownian motion is integrated out, which leaves no jump at all.
+
+    Given the bridge from 0 to W(T), the option is in the money on one side of a root in
+    W(T). The path is stepped with W(T) at the root of the exact solution, and one Newton
+    step from there finds the root of the stepped path to second order in the step.
+    """
+
+    model: BlackScholes
+
+    @property
+    def _root(self) -> float:
+        drift = self.model._log_drift(self.paths.times[-1])
+        return float(math.log(self.payoff.strike) - drift) / self.model.volatility
+
+    def _motion(self, z: FloatArray) -> FloatArray:
+        w = super()._motion(z)
+        w += np.outer(self.paths.times / self.maturity, self._root - w[-1])
+        return w
+
+    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+        # A very coarse step can turn the price negative, far from the money.
+        excess = np.abs(path.prices[-1]) / self.payoff.strike - 1
+        root = self._root - excess / self.model.volatility
+        return self.discount * ndtr(-self.payoff.sign / math.sqrt(self.maturity) * root)
+
+
+def make_level(
+    model: Model, payoff: Payoff, paths: BrownianMotion, scheme: str
+) -> Level:
+    """Return the level of a payoff that steps along the given dates."""
+    kind = _kind(model, payoff)
+    level = kind(model, payoff, paths, scheme)
+    # With one step, a digital has nothing left to sample.
+    level._constant = kind in (Digital, LognormalDigital) and paths.dimension == 1
+    return level
+
+
+def _kind(model: Model, payoff: Payoff) -> type[European]:
+    if payoff.barrier:
+        return Barrier
+    if payoff.looks_back:
+        return Lookback
+    if payoff.level != payoffs.TERMINAL:
+        return ArithmeticAsian if payoff.level == payoffs.ARITHMETIC else GeometricAsian
+    if payoff.shape != payoffs.BINARY:
+        return European
+    has_root = isinstance(model, BlackScholes) and model.volatility * payoff.strike > 0
+    return LognormalDigital if has_root else Digital
