@@ -1,0 +1,85 @@
+"""The ratchet option."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from qmcest._typing import FloatArray
+from qmcest._validation import check_int, check_real
+from qmcest.finance._black_scholes import BlackScholes
+from qmcest.measures._brownian import BrownianMotion
+from qmcest.problems._base import Problem, Values, without_controls
+
+
+class RatchetOption(Problem):
+    r"""Pays, at maturity, the average price with the dates of a fall counted as 0.
+
+    .. math:: \frac{1}{d} \sum_{k=1}^d S(t_k)\,[S(t_k) > S(t_{k-1})]
+
+    It is the standard case in which the Brownian bridge and PCA do harm: step by step,
+    each jump of the payoff lies along one coordinate.
+
+    Parameters
+    ----------
+    model : BlackScholes
+        The asset.
+    maturity : float
+        The time of payment.
+    n_steps : int
+        The number of evenly spaced dates.
+    construction : str, default="cholesky"
+        A construction of :class:`~qmcest.measures.BrownianMotion`.
+
+    Attributes
+    ----------
+    exact : float
+        The price.
+
+    Examples
+    --------
+    >>> from qmcest.finance import BlackScholes, RatchetOption
+    >>> round(RatchetOption(BlackScholes(100, 0.045, 0.3), 1, 50).exact, 6)
+    50.568991
+    """
+
+    _gaussian = True
+
+    def __init__(
+        self,
+        model: BlackScholes,
+        maturity: float,
+        n_steps: int,
+        *,
+        construction: str = "cholesky",
+    ) -> None:
+        if not isinstance(model, BlackScholes):
+            raise TypeError(f"model must be a BlackScholes model, got {model!r:.80}.")
+        self.model = model
+        self.maturity = check_real("maturity", maturity, above=0)
+        self.n_steps = self.dimension = check_int("n_steps", n_steps, low=1)
+        times = np.arange(1, self.n_steps + 1) * self.maturity / self.n_steps
+        self._paths = BrownianMotion(times, construction)
+        self.construction = construction
+        self._drift = model._log_drift(times)[:, np.newaxis]
+        self._discount = math.exp(-model.rate * self.maturity)
+        self._constant = model.volatility == 0
+
+        # With the asset as numeraire, every step rises with the same probability.
+        growth, sigma = model.rate - model.dividend, model.volatility
+        rise = float(growth > 0)
+        if sigma > 0:
+            rise = ndtr((growth / sigma + sigma / 2) * math.sqrt(times[0]))
+        forward = model.spot * np.exp(growth * times).mean()
+        self.exact = float(self._discount * forward * rise)
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        logs = self._paths._map(block)
+        logs *= self.model.volatility
+        logs += self._drift
+        rose = np.empty(logs.shape, dtype=bool)
+        np.greater(logs[0], math.log(self.model.spot), out=rose[0])
+        np.greater(logs[1:], logs[:-1], out=rose[1:])
+        prices = np.exp(logs, out=logs)
+        prices *= rose
+        return without_controls(self._discount * prices.mean(axis=0))
