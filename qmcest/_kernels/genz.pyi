@@ -1,0 +1,18 @@
+from qmcest._typing import FloatArray, IndexArray
+
+def weights(
+    slopes: FloatArray,
+    limits: FloatArray,
+    ends: IndexArray,
+    tilt: FloatArray,
+    u: FloatArray,
+    out: FloatArray,
+) -> None: ...
+def describe(limits: FloatArray, out: FloatArray) -> None: ...
+def triangulate(
+    factor: FloatArray,
+    limits: FloatArray,
+    tolerance: float,
+    slopes: FloatArray,
+    step: IndexArray,
+) -> float: ...

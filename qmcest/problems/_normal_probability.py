@@ -1,0 +1,103 @@
+"""The probability of a box under a multivariate normal distribution."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcest._kernels import genz
+from qmcest._typing import FloatArray
+from qmcest.measures._box import check_limits
+from qmcest.measures._gaussian import check_covariance
+from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.problems._separation import minimax_tilt, separate, truncate
+
+# A share of the probability that is lost in rounding.
+_NEGLIGIBLE = 1e-13
+# Above this probability a tilt costs more smoothness than it saves variance.
+_RARE = 0.05
+
+
+class NormalProbability(Problem):
+    """The probability that ``lower <= X <= upper``, for normal X with mean 0.
+
+    Genz's separation of variables draws each coordinate from the interval that the
+    earlier ones leave it, and multiplies the probabilities of the intervals. The
+    integrand is smooth, and has one dimension fewer than X. The tightest limits go
+    first. For a rare event the draws are tilted towards it by Botev's minimax rule, so
+    `rtol` can be met far out in the tails.
+
+    Parameters
+    ----------
+    cov : array_like of shape (d, d)
+        The covariance matrix, which may be singular.
+    lower, upper : array_like of shape (d,), or float
+        The limits, which may be infinite. If X has a mean, subtract it from both.
+
+    Attributes
+    ----------
+    dimension : int
+        The dimension of the integrand, ``max(d - 1, 1)``.
+    exact : float or None
+        The probability, if no integration is needed, as for independent coordinates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.problems import NormalProbability
+    >>> orthant = NormalProbability((1 + np.eye(4)) / 2, -np.inf, 0)
+    >>> round(AdaptiveCVCubature(atol=1e-6, random_state=0).fit_predict(orthant), 5)
+    0.2
+    """
+
+    def __init__(self, cov: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.cov = check_covariance("cov", cov)
+        d = len(self.cov)
+        low, high = check_limits(lower, upper)
+        if len(low) != d and (np.ndim(lower) or np.ndim(upper)):
+            raise ValueError(
+                f"lower and upper must be numbers or have one entry for each of the {d} "
+                f"rows of cov, got {len(low)}."
+            )
+        self.lower, self.upper = np.broadcast_to(low, d), np.broadcast_to(high, d)
+        self.dimension = max(d - 1, 1)
+        self.exact = self._set_up()
+        self._constant = self.exact is not None
+
+    def _set_up(self) -> float | None:
+        """Prepare the integrand, or return its value if it is constant."""
+        scale = np.sqrt(np.maximum(np.diagonal(self.cov), 0))
+        limits, random = np.column_stack([self.lower, self.upper]), scale > 0
+        if np.where(
+            random, self.lower == self.upper, (self.lower > 0) | (self.upper < 0)
+        ).any():
+            return 0.0
+        rows = np.flatnonzero(random & np.isfinite(limits).any(axis=1))
+        if not rows.size:
+            return 1.0
+        # The kernel is fastest on upper limits, so mirror where there is none.
+        scale = np.where(self.upper[rows] < np.inf, 1, -1) * scale[rows]
+        limits = np.sort(limits[rows] / scale[:, np.newaxis], axis=1)
+        log_masses = np.sort(truncate(limits).log_mass)
+        least = np.exp(log_masses[0])
+        if least == 0 or -np.expm1(log_masses[1:]).sum() <= _NEGLIGIBLE * least:
+            return float(least)
+
+        correlation = self.cov[np.ix_(rows, rows)] / scale / scale[:, np.newaxis]
+        slopes, limits, ends, log_mass = separate(correlation, limits)
+        tilt = np.zeros(len(ends))
+        if len(ends) == len(rows) and log_mass < np.log(_RARE):
+            tilt = minimax_tilt(slopes, limits)
+        self._terms = (slopes, limits - (slopes @ tilt)[:, np.newaxis], ends, tilt)
+        if np.count_nonzero(np.abs(slopes) > _NEGLIGIBLE) == len(rows):
+            return float(self._weights(np.full((self.dimension, 1), 0.5))[0])
+        return None
+
+    def _weights(self, block: FloatArray) -> FloatArray:
+        weights = np.empty(block.shape[1])
+        genz.weights(*self._terms, block, weights)
+        return weights
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        if self.exact is None:
+            return without_controls(self._weights(block))
+        return without_controls(np.full(block.shape[1], self.exact))

@@ -1,0 +1,87 @@
+"""Turning a box under a correlated normal law into one interval after another."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcest._kernels import genz
+from qmcest._typing import FloatArray, IndexArray
+from qmcest.measures._gaussian import principal_factor
+
+# A coordinate with less standard deviation than this left is fixed by the others.
+_DETERMINED = 1e-7
+# No tilt puts an interval further out than this, where its mass might underflow.
+_DEEPEST = 20.0
+_NEWTON_STEPS = 200
+
+
+class Constraints(NamedTuple):
+    """Limits on independent standard normals y, in the order in which they bind."""
+
+    slopes: FloatArray  # (rows, rank); a row's last entry that is not 0 is 1
+    limits: FloatArray  # (rows, 2), on slopes @ y
+    ends: IndexArray  # (rank,): the rows before ends[k] involve only y[:k + 1]
+    log_mass: float  # a rough value of the log probability
+
+
+class Truncated(NamedTuple):
+    """The standard normal law on some intervals."""
+
+    log_mass: FloatArray
+    mean: FloatArray
+    variance: FloatArray
+
+
+def truncate(limits: FloatArray) -> Truncated:
+    """Describe the law on each row of (m, 2) limits, however far out they are."""
+    laws = np.empty((3, len(limits)))
+    genz.describe(limits, laws)
+    return Truncated(*laws)
+
+
+def separate(correlation: FloatArray, limits: FloatArray) -> Constraints:
+    """Restate limits on correlated normals so that they bind one variable at a time."""
+    factor: Any
+    try:
+        factor = np.linalg.cholesky(correlation)
+    except np.linalg.LinAlgError:
+        factor = None
+    # Cholesky's method would turn rounding errors of 1e-16 into a rank, of size 1e-8.
+    if factor is None or factor.diagonal().min() < 1e-4:
+        factor = principal_factor(correlation)
+    slopes, step = np.empty(factor.shape), np.empty(len(factor), dtype=np.intp)
+    log_mass = genz.triangulate(factor, limits.copy(), _DETERMINED, slopes, step)
+    rows = np.argsort(step, kind="stable")
+    last = slopes[rows, step[rows], np.newaxis]
+    return Constraints(
+        slopes[rows, : step.max() + 1] / last,
+        np.sort(limits[rows] / last, axis=1),
+        np.bincount(step).cumsum(),
+        log_mass,
+    )
+
+
+def minimax_tilt(slopes: FloatArray, limits: FloatArray) -> FloatArray:
+    """Return Botev's means for the variables, which make the largest weight least.
+
+    With L the square `slopes`, and m(s) the means of the normal law on ``limits - s``,
+    the saddle point has s = (L L' - I) m(s) and the tilt (L' - I) m(s). Any tilt is
+    unbiased, so none is the answer if Newton's method does not settle.
+    """
+    identity = np.eye(len(slopes))
+    coupling = slopes @ slopes.T - identity
+    shift, step, size = np.zeros(len(slopes)), np.zeros(len(slopes)), np.inf
+    for _ in range(_NEWTON_STEPS):
+        trial = shift + step
+        law = truncate(limits - trial[:, np.newaxis])
+        gap = coupling @ law.mean - trial
+        if (new_size := float(np.linalg.norm(gap))) < 1e-3:
+            excess = law.mean - law.mean.clip(-_DEEPEST, _DEEPEST)
+            excess[-1] = 0
+            return law.mean @ (slopes - identity) + excess
+        if new_size < size:
+            shift, size = trial, new_size
+            step[:] = np.linalg.solve(identity + coupling * (1 - law.variance), gap)
+        else:
+            step /= 2
+    return np.zeros(len(slopes))
