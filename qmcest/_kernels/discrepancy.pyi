@@ -1,0 +1,6 @@
+from qmcest._typing import FloatArray
+
+MAX_STAR_DIMENSION: int
+
+def star(x: FloatArray) -> float: ...
+def bridge_sum(x: FloatArray, point: int, scale: float) -> float: ...

@@ -1,0 +1,119 @@
+"""Experiments that evaluate a problem on mixtures of two independent points."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from qmcest._typing import FloatArray
+from qmcest._validation import check_int
+from qmcest._warnings import warn
+from qmcest.estimators._evaluator import Evaluator, PointSets
+from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.samplers._base import Sampler
+from qmcest.samplers._padded import Padded
+from qmcest.samplers._sobol import MAX_DIMENSION, Sobol
+
+N_REPLICATES = 16
+_QUANTILE = stdtrit(N_REPLICATES - 1, 0.995)
+
+
+def sobol_in(dimension: int) -> Sampler:
+    """Return scrambled Sobol' points, padded if they run out of coordinates."""
+    return Sobol() if dimension <= MAX_DIMENSION else Padded(Sobol(), MAX_DIMENSION)
+
+
+def check_n_points(n_points: int | None, d: int) -> int:
+    """Accept the size of a replicate, or choose one whose cost hardly depends on d."""
+    if n_points is None:
+        return min(max(2**24 >> (d * d - 1).bit_length(), 2**6), 2**12)
+    return check_int("n_points", n_points, low=2)
+
+
+class Scaled(NamedTuple):
+    """A problem's outputs, brought to about unit size so that squares are safe."""
+
+    problem: Problem
+    shape: tuple[int, ...]
+    centre: FloatArray  # (outputs, 1)
+    scale: FloatArray  # (outputs, 1)
+
+    @classmethod
+    def measure(
+        cls, problem: Problem, n: int, evaluator: Evaluator, key: int
+    ) -> "Scaled":
+        """Find the centre and the range of each output, from as many points as follow."""
+        points = PointSets(sobol_in(problem.dimension), problem.dimension, key)
+        sums, witness = evaluator.sums(problem, points, range(N_REPLICATES), (0, n))
+        k = witness.n_outputs
+        if not witness.varied[:k].all():
+            raise no_variance(f"never varied on {N_REPLICATES * n:,} points")
+        scale = (witness.high - witness.low)[:k, np.newaxis]
+        return cls(problem, witness.shape, sums[:k].mean(axis=1) / n, scale)
+
+    def __call__(self, block: FloatArray) -> FloatArray:
+        """Return the (outputs, n) values on a block of inputs, which is left as it is."""
+        values = np.atleast_2d(self.problem._evaluate(block.copy()).outputs)
+        if not (finite := np.isfinite(values).all(axis=0)).all():
+            point = self.problem._locate(block[:, [finite.argmin()]])[:, 0]
+            raise ValueError(f"The integrand is not finite at the point {point}.")
+        return (values - self.centre) / self.scale
+
+
+class Shares(NamedTuple):
+    """Parts of the variance as shares of it, by output, with 99% error bounds."""
+
+    value: FloatArray  # (outputs, parts)
+    error: FloatArray
+
+
+class Design(Problem):
+    """A problem whose outputs estimate the variance of `f`, and then parts of it.
+
+    Its inputs are two points for `f`, interleaved so that the early coordinates of
+    both get the best coordinates of the sampler, and then any `extra` ones.
+    """
+
+    _user_code = True  # each point costs many evaluations
+
+    def __init__(self, f: Scaled, extra: int = 0) -> None:
+        self._f, self._d = f, f.problem.dimension
+        self.dimension, self._gaussian = 2 * self._d + extra, f.problem._gaussian
+
+    def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:
+        """Return (1 + parts, outputs, n) values. The points may be overwritten."""
+        raise NotImplementedError
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        pairs, extra = block[: 2 * self._d], block[2 * self._d :]
+        parts = self._parts(pairs[::2], pairs[1::2], extra)
+        return without_controls(parts.reshape(-1, block.shape[1]))
+
+    def shares(self, n: int, evaluator: Evaluator, key: int) -> Shares:
+        """Run the experiment. The errors of the ratios come from the delta method."""
+        points = PointSets(sobol_in(self.dimension), self.dimension, key)
+        sums, _ = evaluator.sums(self, points, range(N_REPLICATES), (0, n))
+        sums = sums.reshape(-1, len(self._f.scale), N_REPLICATES)
+        if not (total := sums[0].mean(axis=1, keepdims=True)).min() > 0:
+            raise no_variance("hardly ever varied")
+        variance, parts = sums[0] / total, sums[1:] / total
+        if (doubt := _half_width(variance).max()) > 0.25:
+            warn(
+                f"The variance of the problem is itself uncertain by {doubt:.0%}: a few "
+                "points carry most of it, so the results and their error bounds may be "
+                "far off. Raise n_points."
+            )
+        value = parts.mean(axis=2, keepdims=True)
+        return Shares(value[:, :, 0].T, _half_width(parts - value * variance).T)
+
+
+def _half_width(replicates: FloatArray) -> FloatArray:
+    return _QUANTILE * replicates.std(axis=-1, ddof=1) / np.sqrt(N_REPLICATES)
+
+
+def no_variance(what: str) -> ValueError:
+    """Return the error for a problem whose variance cannot be shared out."""
+    return ValueError(
+        f"The problem {what}, so it has no variance to share among its coordinates. If "
+        "it varies only on a rare event, raise n_points."
+    )

@@ -1,0 +1,208 @@
+"""Effective dimension."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcest._random import as_key, derive_key
+from qmcest._typing import FloatArray, RandomState, Value
+from qmcest._validation import check_real
+from qmcest.diagnostics._design import (
+    N_REPLICATES,
+    Design,
+    Scaled,
+    Shares,
+    check_n_points,
+    no_variance,
+)
+from qmcest.diagnostics._interactions import MAX_GROUPS, Groups, order_tails
+from qmcest.estimators._evaluator import Evaluator
+from qmcest.problems._base import Problem, check_problem
+from qmcest.problems._products import Product
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EffectiveDimension:
+    """The result of `effective_dimension`, which describes the attributes."""
+
+    truncation: Any
+    superposition: Any
+    mean: Value
+    truncation_bounds: tuple[Any, Any]
+    superposition_bounds: tuple[Any, Any]
+    mean_error: Value
+    explained: FloatArray
+
+    def __repr__(self) -> str:
+        def known(low: Any, high: Any) -> str:
+            if np.array_equal(low, high):
+                return f"{high}"
+            return f"only bounded, from {low} to {high}"
+
+        return (
+            f"truncation dimension: {known(*self.truncation_bounds)}\n"
+            f"superposition dimension: {known(*self.superposition_bounds)}\n"
+            f"mean dimension: {np.round(self.mean, 4)} +- {np.round(self.mean_error, 4)}"
+        )
+
+
+def effective_dimension(
+    problem: Problem,
+    proportion: float = 0.99,
+    *,
+    n_points: int | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+    random_state: RandomState = None,
+) -> EffectiveDimension:
+    """Estimate how many coordinates of a problem matter, in three senses.
+
+    The coordinates are those that a sampler supplies, so the answer depends on the
+    construction of a path. For :class:`~qmcest.problems.SobolG` and
+    :class:`~qmcest.problems.LinearProduct` it is exact, and no points are used.
+
+    Parameters
+    ----------
+    problem : problem
+        The function. Its controls are not used.
+    proportion : float, default=0.99
+        The share of the variance to explain, strictly between 0 and 1.
+    n_points : int, default=None
+        The size of each of 16 replicates, as in :func:`sobol_indices`. A point costs
+        up to about ``3 * d`` evaluations. More points narrow the bounds.
+    n_jobs : int, default=None
+        The number of workers, as in the estimators. It does not change the result.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    random_state : None, int, SeedSequence, Generator or RandomState, default=None
+        Chooses the randomization of the points.
+
+    Returns
+    -------
+    result : object
+        It prints a summary. For several outputs, each number below is an array.
+
+        truncation : int
+            The fewest leading coordinates that are shown to explain `proportion`.
+        superposition : int
+            The lowest order of interactions that is shown to explain `proportion`.
+        truncation_bounds, superposition_bounds : tuple of int
+            Limits on the true dimensions, at about 99% confidence. The upper ones are
+            the two values above. Where the limits differ, only a bound is known, which
+            is usual for the superposition dimension once it passes 3 or 4.
+        mean, mean_error : float
+            The mean order of the interactions, weighted by their variances, and a 99%
+            bound on its error.
+        explained : ndarray of shape (d,) or (n_outputs, d)
+            The share of the variance that the first 1, 2, ..., d coordinates explain.
+
+    Examples
+    --------
+    >>> from qmcest import Integral
+    >>> from qmcest.diagnostics import effective_dimension
+    >>> problem = Integral(lambda x: x[:, 0] * x[:, 1] + x[:, 4], 10)
+    >>> result = effective_dimension(problem, random_state=0)
+    >>> result.truncation, result.superposition, round(result.mean, 2)
+    (5, 2, 1.05)
+    """
+    problem, key = check_problem(problem, "problem"), as_key(random_state)
+    if check_real("proportion", proportion, above=0) >= 1:
+        raise ValueError(f"proportion must be less than 1, got {proportion}.")
+    d, shape = problem.dimension, tuple[int, ...]()
+    n = check_n_points(n_points, d)
+    if isinstance(problem, Product):
+        tails = [_of_product(problem._variances)]
+    else:
+        # Spend at most twice as many evaluations on the groups as on the stairs.
+        n_groups = min(n, max(32, n << (d + 1).bit_length() >> min(d, MAX_GROUPS)))
+        with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
+            f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
+            stairs = _Stairs(f).shares(n, evaluator, derive_key(key, 1))
+            groups = Groups(f).shares(n_groups, evaluator, derive_key(key, 2))
+        shape = f.shape
+        n_seen = N_REPLICATES * n_groups
+        tails = [_of_shares(stairs, groups, n_seen, k) for k in range(len(f.scale))]
+    return _summarize(tails, 1 - proportion, shape)
+
+
+class _Tails(NamedTuple):
+    """Limits, of shape (2, d), on the variance that k = 1, ..., d leaves unexplained."""
+
+    leading: FloatArray  # by the first k coordinates
+    order: FloatArray  # by the interactions of at most k coordinates
+    mean: float
+    mean_error: float
+
+
+class _Stairs(Design):
+    """Turns y into x one coordinate at a time, for the mean and the leading tails."""
+
+    def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:
+        steps = [self._f(y)]
+        for j, row in enumerate(x):
+            y[j] = row
+            steps.append(self._f(y))
+        stairs = np.array(steps)
+        tails = (stairs - stairs[-1]) ** 2 / 2
+        # Each of these two estimates of the variance is far the better on some problems.
+        tails[0] = (tails[0] + (stairs**2).mean(axis=0)) / 2
+        # The mean dimension is the sum of the total indices.
+        return np.concatenate([tails, [(np.diff(stairs, axis=0) ** 2).sum(axis=0) / 2]])
+
+
+def _of_shares(stairs: Shares, groups: Shares, n: int, output: int) -> _Tails:
+    value, error = stairs.value[output], stairs.error[output]
+    leading = value[:-1] + np.outer([-1, 1], error[:-1])
+    d = leading.shape[1]
+    mean, mean_error = float(value[-1].clip(1, d)), float(error[-1])
+    low, high = order_tails(groups.value[output], groups.error[output], d, n)
+    # The order lies from 1 to d, so its mean bounds its tails, by Markov's inequality.
+    k = np.arange(1, d)
+    low[:-1] = np.maximum(low[:-1], (mean - mean_error - k) / (d - k))
+    high[:-1] = np.minimum(high[:-1], (mean + mean_error - 1) / k)
+    return _Tails(
+        leading, np.array([low, np.minimum(high, leading[1])]), mean, mean_error
+    )
+
+
+def _of_product(variances: FloatArray) -> _Tails:
+    if not variances.any():
+        raise no_variance("is constant")
+    # Each coordinate is in a random ANOVA term independently, unless that is empty.
+    chances = variances / (1 + variances)
+    any_later = -np.expm1(-np.log1p(variances[::-1]).cumsum()[::-1])
+    law = np.ones(1)
+    for chance in chances:
+        law = np.convolve(law, [1 - chance, chance])
+    leading, order = (
+        np.tile(np.append(tail[1:], 0) / any_later[0], (2, 1))
+        for tail in (any_later, law[:0:-1].cumsum()[::-1])
+    )
+    return _Tails(leading, order, float(chances.sum() / any_later[0]), 0.0)
+
+
+def _summarize(
+    tails: list[_Tails], allowed: float, shape: tuple[int, ...]
+) -> EffectiveDimension:
+    def per_output(values: Any) -> Any:
+        return values if shape else values.item()
+
+    def bounds(limits: FloatArray) -> tuple[Any, Any]:
+        enough = limits <= allowed + 1e-14
+        enough[..., -1] = True
+        high = 1 + enough[:, 1].argmax(axis=1)
+        low = 1 + enough[:, 0].argmax(axis=1)
+        return per_output(np.minimum(low, high)), per_output(high)
+
+    leading, order, mean, mean_error = map(np.array, zip(*tails, strict=True))
+    truncation, superposition = bounds(leading), bounds(order)
+    return EffectiveDimension(
+        truncation[1],
+        superposition[1],
+        per_output(mean),
+        truncation,
+        superposition,
+        per_output(mean_error),
+        (1 - leading.mean(axis=1)).clip(0, 1).reshape(*shape, -1),
+    )
