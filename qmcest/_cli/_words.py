@@ -1,0 +1,107 @@
+"""Reading problems, samplers and sizes from the words that a user types."""
+
+import inspect
+import re
+import textwrap
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qmcest._cli._catalogue import PROBLEMS, SAMPLERS, Catalogue
+from qmcest._validation import check_int
+from qmcest.problems._base import Problem
+from qmcest.samplers._base import MAX_POINTS, Sampler
+from qmcest.samplers._files import read_point_set
+
+_MOST_SIZES = 100_000
+
+
+def read_problem(word: str) -> Problem:
+    """Read ``name`` or ``name:setting=value,...``."""
+    if _name(word) not in PROBLEMS:
+        raise ValueError(
+            f"{word!r} is not a problem. Choose from {', '.join(PROBLEMS)}."
+        )
+    return _build(word, PROBLEMS)
+
+
+def read_sampler(word: str) -> Sampler:
+    """Read a name with its settings, or else the point set in a file."""
+    if _name(word) in SAMPLERS:
+        return _build(word, SAMPLERS)
+    if not (path := Path(word).expanduser()).exists():
+        raise ValueError(
+            f"{word!r} is neither a file nor a sampler. The samplers are "
+            f"{', '.join(SAMPLERS)}, with a space between two of them."
+        )
+    return read_point_set(path)
+
+
+def read_sizes(words: list[str]) -> list[int]:
+    """Read sizes such as ``1000``, ``2^10``, ``2^6..2^14`` and ``2500:50000:2500``."""
+    sizes: list[int] = []
+    for word in words:
+        more: Any
+        if powers := re.fullmatch(r"(\d+)\^(\d\d?)(?:\.\.\1\^(\d\d?))?", word):
+            base, first, last = (
+                int(powers[1]),
+                int(powers[2]),
+                int(powers[3] or powers[2]),
+            )
+            more = [base**m for m in range(first, last + 1)]
+        elif steps := re.fullmatch(r"(\d+):(\d+):([1-9]\d*)", word):
+            more = range(int(steps[1]), int(steps[2]) + 1, int(steps[3]))
+        else:
+            more = [_value(word)] if re.fullmatch(r"\d+|\d+(\.\d+)?e\d+", word) else []
+        if not more:
+            raise ValueError(
+                f"{word!r} is not a size. Write 1000, 2^10, rising powers 2^6..2^14 or "
+                "first:last:step, with spaces between them and no commas."
+            )
+        sizes += more[: _MOST_SIZES + 1]
+    if len(sizes) > _MOST_SIZES:
+        raise ValueError(
+            f"There can be at most {_MOST_SIZES:,} sizes. Take longer steps."
+        )
+    return [check_int("A size", n, low=1, high=MAX_POINTS) for n in sizes]
+
+
+def describe(catalogue: Catalogue) -> str:
+    """List the names in a catalogue, with their settings and defaults."""
+    lines = []
+    for name, make in catalogue.items():
+        parameters = inspect.signature(make).parameters.values()
+        settings = " ".join(
+            f"{each.name}={each.default}".lower() for each in parameters
+        )
+        lines.append(
+            textwrap.fill(f"  {name:16}{settings}", 79, subsequent_indent=" " * 18)
+        )
+    return "\n".join(lines)
+
+
+def _name(word: str) -> str:
+    return word.partition(":")[0].strip().lower().replace("_", "-")
+
+
+def _build(word: str, catalogue: Catalogue) -> Any:
+    make, text = catalogue[_name(word)], word.partition(":")[2]
+    known, settings = inspect.signature(make).parameters, {}
+    # A comma starts a new setting if a name follows it, and otherwise goes on with a list.
+    for setting in re.split(r",(?=[^,]*=)", text) if text else []:
+        name, equals, value = map(str.strip, setting.partition("="))
+        if not equals or name not in known or name in settings:
+            raise ValueError(
+                f"Cannot read {setting!r} in {word!r}. Give each setting once, as "
+                f"name=value. {_name(word)} has {', '.join(known) or 'none'}."
+            )
+        items = [_value(item.strip()) for item in value.split(",")]
+        settings[name] = items if len(items) > 1 else items[0]
+    return make(**settings)
+
+
+def _value(text: str) -> int | float | str | None:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return None if text.lower() == "none" else text.lower()
