@@ -11,6 +11,8 @@ from qmcest._typing import FloatArray
 
 T = TypeVar("T")
 
+_FLOAT = np.dtype(np.float64)
+
 
 def check_int(name: str, value: Any, *, low: int = 0, high: int | None = None) -> int:
     """Accept a whole number from `low` to `high`, also one written as ``1e6``."""
@@ -61,6 +63,8 @@ def check_choice(name: str, value: Any, choices: Collection[T]) -> T:
 
 def as_real_array(name: str, value: Any) -> FloatArray:
     """Convert to float64, without a copy if possible and never dropping a part."""
+    if type(value) is np.ndarray and value.dtype == _FLOAT:
+        return value
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:

@@ -14,6 +14,8 @@ from qmcest._validation import as_real_array
 
 __all__ = ["fwht", "kappa_map", "norm_ppf"]
 
+_SHORT = 2**12  # up to this length, aligning the result costs more than it saves
+
 
 def fwht(x: ArrayLike) -> FloatArray:
     """Compute the fast Walsh-Hadamard transform along the last axis.
@@ -40,8 +42,10 @@ def fwht(x: ArrayLike) -> FloatArray:
     _require_room("x", x)
     values = as_real_array("x", x)
     n = _check_length("x", values)
-    rows = np.require(values.reshape(-1, n), requirements=["C", "A"])
-    out = empty_block(*rows.shape)
+    rows = values.reshape(-1, n)
+    if not (rows.flags.c_contiguous and rows.flags.aligned):
+        rows = rows.copy()
+    out = empty_block(len(rows), n) if n > _SHORT else np.empty(rows.shape)
     spectrum.fwht(rows, out)
     return out.reshape(values.shape)
 
@@ -81,7 +85,7 @@ def kappa_map(coefficients: ArrayLike) -> IndexArray:
             "coefficients must be one vector of at most 2**32 numbers, without NaN."
         )
     kappa = np.arange(n, dtype=np.uint32)
-    spectrum.refine_kappa(size, kappa, n.bit_length())
+    spectrum.refine_kappa(size, kappa)
     return kappa.astype(np.intp)
 
 
@@ -115,7 +119,7 @@ def norm_ppf(u: ArrayLike) -> FloatArray:
 
 def _require_room(name: str, value: ArrayLike) -> None:
     """Refuse an array, such as a broadcast one, whose float64 copy cannot be held."""
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and value.size > _SHORT:
         require_memory(8 * value.size, f"A result the size of {name}", "Pass less.")
 
 

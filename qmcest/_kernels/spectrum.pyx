@@ -1,6 +1,7 @@
 """The fast Walsh-Hadamard transform, and the ordering of a spectrum by size."""
 
 from cython cimport view
+from libc.math cimport fabs
 from libc.stdint cimport uint32_t
 
 from qmcest._kernels.simd cimport LANES, hadamard_vectors
@@ -107,18 +108,57 @@ cdef void order_level(
             swap_where(kappa + offset, kappa + offset + half, mask, width)
 
 
-def refine_kappa(double[::1] size not None, uint32_t[::1] kappa not None, int levels):
+cdef void order_levels(
+    double* size, uint32_t* kappa, Py_ssize_t n, Py_ssize_t half, int levels
+) noexcept nogil:
+    while half > 1 and levels > 0:
+        order_level(size, kappa, n, half)
+        half //= 2
+        levels -= 1
+
+
+def refine_kappa(double[::1] size not None, uint32_t[::1] kappa not None):
     """Move the larger of each aliased pair of coefficients to the lower wavenumber.
 
-    `size` holds the moduli in the order of `kappa`, and the top `levels` levels are
-    sorted. On return each band 2^(l-1) <= k < 2^l of `size` still holds the moduli
-    of that band of `kappa`, though not in the same order.
+    `size` holds the moduli in the order of `kappa`, and is overwritten.
     """
-    cdef Py_ssize_t n = size.shape[0], half = n // 2
+    cdef Py_ssize_t n = size.shape[0]
     if n == 0 or n & (n - 1) or kappa.shape[0] != n:
         raise ValueError("The arrays must have one length, a power of 2.")
     with nogil:
-        while half > 1 and levels > 0:
-            order_level(&size[0], &kappa[0], n, half)
-            half //= 2
-            levels -= 1
+        order_levels(&size[0], &kappa[0], n, n // 2, 64)
+
+
+def extend_kappa(
+    const double[::1] c not None,
+    const uint32_t[::1] old not None,
+    double[:, ::1] scratch not None,
+    uint32_t[::1] kappa not None,
+    int levels,
+):
+    """Extend the map `old` to the spectrum `c`, twice as long, and sort the top levels.
+
+    This equals `refine_kappa` on ``[old, old + len(old)]``, with half the cache misses:
+    the pairs of the top level are compared in natural order, and only then gathered.
+    """
+    cdef Py_ssize_t k, half = old.shape[0], n = 2 * half
+    cdef uint32_t j, moved
+    cdef double a, b
+    if half < 2 or half & (half - 1) or c.shape[0] != n or kappa.shape[0] != n:
+        raise ValueError("The new arrays must be twice as long as the old, a power of 2.")
+    if scratch.shape[0] != 2 or scratch.shape[1] != half:
+        raise ValueError("The scratch array must have two rows as long as the old map.")
+    cdef double* larger = &scratch[0, 0]  # negative if it is the second of its pair
+    cdef double* size = &scratch[1, 0]
+    with nogil:
+        for k in range(half):
+            a, b = fabs(c[k]), fabs(c[k + half])
+            larger[k] = -b if b > a else a
+        larger[0] = fabs(c[0])
+        for k in range(half):
+            size[k] = larger[old[k] & (half - 1)]
+        for k in range(half):
+            j, moved = old[k], <uint32_t>half if size[k] < 0 else 0
+            kappa[k], kappa[k + half] = j + moved, j + <uint32_t>half - moved
+            size[k] = fabs(size[k])
+        order_levels(size, &kappa[0], n, half // 2, levels - 1)

@@ -67,7 +67,7 @@ def zeros(*shape, dtype=float):
         lambda: spectrum.fwht(zeros(1, 8), zeros(1, 4)),
         lambda: spectrum.fwht(None, None),
         lambda: spectrum.merge(zeros(4), zeros(4), 1.0),
-        lambda: spectrum.refine_kappa(zeros(8), zeros(4, dtype="u4"), 3),
+        lambda: spectrum.refine_kappa(zeros(8), zeros(4, dtype="u4")),
         lambda: digital.fill(
             zeros(1, 3, dtype="u8"), zeros(1, dtype="u8"), 7, 0, zeros(1, 2)
         ),

@@ -22,11 +22,12 @@ def order(coefficients: Spectrum, old: Kappa | None = None) -> Kappa:
     """Return the kappa map of a spectrum, afresh or from that of its first half."""
     n = len(coefficients)
     if old is None:
-        kappa, size = np.arange(n, dtype=np.uint32), np.abs(coefficients)
+        kappa = np.arange(n, dtype=np.uint32)
+        spectrum.refine_kappa(np.abs(coefficients), kappa)
     else:
-        kappa = np.concatenate([old, old + np.uint32(n // 2)])
-        size = np.abs(coefficients.take(kappa))
-    spectrum.refine_kappa(size, kappa, n.bit_length() if old is None else LAG)
+        kappa = np.empty(n, dtype=np.uint32)
+        real = np.abs(coefficients) if np.iscomplexobj(coefficients) else coefficients
+        spectrum.extend_kappa(real, old, np.empty((2, n // 2)), kappa, LAG)
     return kappa
 
 

@@ -1,5 +1,6 @@
 """The evaluator itself."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -24,8 +25,9 @@ _BLOCK_POINTS = range(32, 2**14 + 1)
 # A chunk this large takes some milliseconds, far longer than handing it to a thread.
 _CHUNK_COORDINATES = 2**20
 _CHUNK_POINTS = 2**16
-# A user's function may be slow, so each request for it has at least this many chunks.
-_MIN_CHUNKS = 16
+# A user's function may be slow, so even a small request for it is cut into several
+# chunks. Their number grows within these limits, slowly enough to cost next to nothing.
+_SHARES = range(8, 64 + 1)
 
 
 class Evaluator:
@@ -151,11 +153,12 @@ class Evaluator:
         """Return the points in a block and in a chunk, for a request of `n` points."""
         d = problem.dimension
         block = self._batch_size or _power_of_two(
-            min(max(_BLOCK_COORDINATES // d, _BLOCK_POINTS[0]), _BLOCK_POINTS[-1])
+            _clip(_BLOCK_COORDINATES // d, _BLOCK_POINTS)
         )
         chunk = max(block, _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS)))
         if problem._user_code:
-            chunk = min(self._batch_size or chunk, _power_of_two(n // _MIN_CHUNKS))
+            shares = _power_of_two(_clip(math.isqrt(n) // 8, _SHARES))
+            chunk = min(self._batch_size or chunk, _power_of_two(n // shares))
         size = min(block, chunk, n)
         require_memory(
             16 * d * size,
@@ -163,6 +166,10 @@ class Evaluator:
             "Lower batch_size.",
         )
         return block, chunk
+
+
+def _clip(n: int, limits: range) -> int:
+    return min(max(n, limits[0]), limits[-1])
 
 
 def _power_of_two(n: int) -> int:

@@ -1,6 +1,6 @@
 """A small record of what a problem's values looked like."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -35,15 +35,15 @@ class Witness:
     @classmethod
     def of(cls, values: FloatArray, shape: tuple[int, ...], chunk: Chunk) -> Self:
         """Record the (rows, size) values of a chunk."""
-        first = range(min(_N_FIRST, chunk.size))
-        picks = np.array([values[0].argmin(), values[0].argmax(), *first])
-        replicate, index = np.divmod(picks, len(chunk.indices))
-        where = np.array(
-            [replicate + chunk.replicates.start, index + chunk.indices.start]
-        )
-        return cls(
-            shape, values.min(axis=1), values.max(axis=1), where, values[:, picks]
-        )
+        picks = np.arange(-2, min(_N_FIRST, values.shape[1]))
+        picks[0], picks[1] = values[0].argmin(), values[0].argmax()
+        where = np.empty((2, len(picks)), dtype=np.int64)
+        np.divmod(picks, len(chunk.indices), where[0], where[1])
+        where += ((chunk.replicates.start,), (chunk.indices.start,))
+        picked = values.take(picks, axis=1)
+        if len(values) == 1:
+            return cls(shape, picked[:, 0], picked[:, 1], where, picked)
+        return cls(shape, values.min(axis=1), values.max(axis=1), where, picked)
 
     @property
     def n_outputs(self) -> int:
@@ -76,15 +76,18 @@ class Witness:
         if earlier is None:
             return self
         check_same_shape(self.shape, earlier.shape)
-        where, values = earlier.where.copy(), earlier.values.copy()
-        for k, new in enumerate((self.low < earlier.low, self.high > earlier.high)):
-            if new[0]:
+        where, values = earlier.where, earlier.values
+        for k, new in enumerate(
+            (self.low[0] < earlier.low[0], self.high[0] > earlier.high[0])
+        ):
+            if new:
+                where, values = where.copy(), values.copy()
                 where[:, k], values[:, k] = self.where[:, k], self.values[:, k]
         low, high = (
             np.minimum(self.low, earlier.low),
             np.maximum(self.high, earlier.high),
         )
-        return replace(self, low=low, high=high, where=where, values=values)
+        return Witness(self.shape, low, high, where, values)
 
     def recognizes(self, problem: Problem, points: PointSets) -> bool:
         """Tell whether a problem gives the recorded values at the recorded points."""

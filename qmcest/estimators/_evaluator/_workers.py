@@ -3,12 +3,13 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
@@ -51,13 +52,14 @@ serial_blas = _SerialBlas()
 @contextmanager
 def open_workers(n_jobs: int | None) -> Iterator[Map]:
     """Yield a lazy, ordered `map` on the workers that joblib's settings call for."""
-    backend, configured = get_active_backend(prefer="threads")
-    n_jobs = configured if n_jobs is None else n_jobs
+    backend, _ = get_active_backend(prefer="threads")
+    if n_jobs is None:
+        _, n_jobs = get_active_backend()  # a preference would hide parallel_config's
     with serial_blas, ExitStack() as stack:
         if n_jobs is None or n_jobs == 1:
             yield map
         elif isinstance(backend, ThreadingBackend):
-            yield stack.enter_context(_threads(effective_n_jobs(n_jobs)))
+            yield stack.enter_context(_threads(backend.effective_n_jobs(n_jobs)))
         else:
             lazy = getattr(backend, "supports_return_generator", False)
             parallel = Parallel(n_jobs, return_as="generator" if lazy else "list")
@@ -67,22 +69,42 @@ def open_workers(n_jobs: int | None) -> Iterator[Map]:
 
 @contextmanager
 def _threads(n_threads: int) -> Iterator[Map]:
-    # joblib's own thread pool polls for results every 10 ms, longer than most rounds.
-    pool = ThreadPoolExecutor(n_threads, thread_name_prefix="qmcest")
+    """Yield a `map` on threads that nothing has to wait for after Ctrl-C.
+
+    joblib's own pool polls for results every 10 ms, longer than most rounds, and a
+    ThreadPoolExecutor holds up the interpreter's exit until its tasks have ended.
+    """
+    jobs: SimpleQueue[tuple[Future[Any], Callable[[Any], Any], Any] | None] = (
+        SimpleQueue()
+    )
+    pending: deque[Future[Any]] = deque()
+
+    def work() -> None:
+        for future, task, item in iter(jobs.get, None):
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(task(item))
+                except BaseException as error:
+                    future.set_exception(error)
 
     def run(task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-        pending: deque[Future[T]] = deque()
         for item in items:
-            pending.append(pool.submit(task, item))
+            pending.append(Future())
+            jobs.put((pending[-1], task, item))
             if len(pending) > 4 * n_threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
 
     try:
+        for _ in range(n_threads):
+            threading.Thread(target=work, name="qmcest", daemon=True).start()
         yield run
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait
+        for future in pending:
+            future.cancel()
+        for _ in range(n_threads):
+            jobs.put(None)
 
 
 def _on_backend(
