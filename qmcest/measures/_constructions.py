@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from scipy.fft import dst
@@ -12,11 +13,19 @@ from qmcest._memory import require_memory
 from qmcest._typing import FloatArray
 from qmcest.measures._gaussian import principal_factor
 
-Construction = Callable[[FloatArray], FloatArray]
-
 # The kernel's cost grows with the odd factor of the number of dates. Past this one,
 # SciPy's transform is faster.
 _MAX_ODD_FACTOR = 511
+
+
+class Construction(Protocol):
+    """A matrix A whose product with its transpose is the covariance min(s, t)."""
+
+    def __call__(self, z: FloatArray) -> FloatArray:
+        """Return ``A @ z`` for a (d, n) block, which may be overwritten."""
+
+    def gradient(self, weights: FloatArray) -> FloatArray:
+        """Return ``weights @ A``, the gradient of a weighted sum of the path."""
 
 
 class RandomWalk:
@@ -28,6 +37,9 @@ class RandomWalk:
     def __call__(self, z: FloatArray) -> FloatArray:
         paths.random_walk(self.steps, z)
         return z
+
+    def gradient(self, weights: FloatArray) -> FloatArray:
+        return self.steps * np.cumsum(weights[::-1])[::-1]
 
 
 class Bridge:
@@ -56,6 +68,15 @@ class Bridge:
         paths.bridge(self.dates, self.weights, z, out)
         return out
 
+    def gradient(self, weights: FloatArray) -> FloatArray:
+        total = np.append(weights, 0.0)
+        for (date, left, right), (a, b, _) in zip(
+            self.dates[::-1], self.weights[::-1], strict=True
+        ):
+            total[left] += a * total[date]
+            total[right] += b * total[date]
+        return total[self.dates[:, 0]] * self.weights[:, 2]
+
 
 class Product:
     """A dense factor of the covariance."""
@@ -66,6 +87,9 @@ class Product:
     def __call__(self, z: FloatArray) -> FloatArray:
         paths.multiply(self.factor, z, z)
         return z
+
+    def gradient(self, weights: FloatArray) -> FloatArray:
+        return weights @ self.factor
 
 
 class SineSeries:
@@ -91,6 +115,11 @@ class SineSeries:
         w = np.outer(np.arange(1, len(z) + 1) * 2 / len(z), z[0])
         w[:-1] += dst(z[1:], type=1, axis=0, overwrite_x=True)
         return w
+
+    def gradient(self, weights: FloatArray) -> FloatArray:
+        d = len(weights)
+        sines = dst(weights[:-1], type=1) / 2 if d > 1 else []
+        return self.sizes * np.append(weights @ np.arange(1, d + 1) / d, sines)
 
 
 def principal_components(times: FloatArray) -> Construction:

@@ -41,6 +41,14 @@ def test_covariance_is_exact_on_uneven_dates(construction, steps, scale):
     assert_allclose(a @ a.T, np.minimum.outer(times, times), rtol=1e-8)
 
 
+@every_construction
+@pytest.mark.parametrize("times", [even(1), even(2), even(13), even(6) ** 2])
+def test_gradient_is_the_transposed_map(construction, times):
+    weights = np.cos(np.arange(len(times)))
+    found = BrownianMotion(times, construction)._construct.gradient(weights)
+    assert_allclose(found, weights @ factor(times, construction), atol=1e-14)
+
+
 @pytest.mark.parametrize("levels", range(7))
 def test_bridge_is_the_levy_ciesielski_series_on_dyadic_dates(levels):
     t = even(2**levels)

@@ -9,13 +9,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from qmcest import Integral, ReplicatedRQMCCV, ThresholdIntegral
+from qmcest import AdaptiveCVCubature, Integral, ReplicatedRQMCCV, ThresholdIntegral
 from qmcest.finance import (
+    SDE,
     AsianOption,
     BarrierOption,
+    BasketOption,
     BlackScholes,
     DigitalOption,
     EuropeanOption,
+    LookbackOption,
 )
 from qmcest.measures import BrownianMotion
 from qmcest.preprocessing import Preintegration
@@ -141,6 +144,27 @@ def test_one_lognormal_level_is_exact_at_once(name, construction, n_steps, fit):
     assert abs(estimator.integral_ - option.exact) <= estimator.error_
 
 
+@pytest.mark.parametrize(
+    ("knock", "barrier"), [("up-and-in", 101), ("up-and-out", 1e4), ("down-and-out", 1)]
+)
+def test_a_barrier_without_effect_gives_the_european_price(knock, barrier, fit):
+    option = BarrierOption(MODEL, 102, 1, barrier, knock=knock, n_steps=4)
+    european = EuropeanOption(MODEL, 102, 1, n_steps=1).exact
+    assert_allclose(fit(option, Preintegration()).integral_, european, rtol=1e-13)
+
+
+@pytest.mark.parametrize("estimator", [AdaptiveCVCubature, ReplicatedRQMCCV])
+@pytest.mark.parametrize("n_steps", [1, 4])
+def test_controls_left_constant_do_no_harm(estimator, n_steps):
+    # With no drift and this strike, the forward's mean is 0 up to rounding.
+    model = BlackScholes(100, 0, 0.3)
+    option = BarrierOption(model, 100, 1, 120, n_steps=n_steps, controls=CONTROLS)
+    plain = estimator(1e-2, random_state=0).fit(option)
+    smooth = estimator(1e-3, random_state=0).fit(Preintegration().fit_transform(option))
+    assert abs(smooth.integral_ - plain.integral_) < 1.1e-2
+    assert_allclose(smooth.coef_[1:3], 0)
+
+
 @every_contract
 @both_kinds
 @pytest.mark.parametrize("strike", [0, 102])
@@ -221,9 +245,21 @@ def test_a_lognormal_level_takes_any_direction(name, fit):
     )
 
 
-def test_other_problems_are_refused():
-    with pytest.raises(ValueError, match="ThresholdIntegral"):
-        Preintegration().fit(Integral(np.sin, BrownianMotion([1])))
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Integral(np.sin, BrownianMotion([1])),
+        LookbackOption(MODEL, 1, n_steps=4),
+        BasketOption([MODEL, MODEL], [0.5, 0.5], np.eye(2), 100, 1, n_steps=1),
+        AsianOption(SDE(1, lambda s, t: s, lambda s, t: s), 1, 1, n_steps=4),
+    ],
+)
+def test_other_problems_are_refused(problem):
+    with pytest.raises(ValueError, match="under BlackScholes.*ThresholdIntegral"):
+        Preintegration().fit(problem)
+
+
+def test_continuous_time_is_refused():
     with pytest.raises(ValueError, match="n_steps.*MLQMCEstimator"):
         Preintegration().fit(AsianOption(MODEL, 100, 1))
 

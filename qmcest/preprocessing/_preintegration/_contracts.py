@@ -15,10 +15,10 @@ from qmcest.finance._options import (
     EuropeanOption,
 )
 from qmcest.finance._payoff import Payoff
-from qmcest.preprocessing._pilot import central_differences, pilot_inputs
+from qmcest.preprocessing._pilot import flattened, pilot_inputs
 from qmcest.preprocessing._preintegration._average import Average
 from qmcest.preprocessing._preintegration._direction import project
-from qmcest.preprocessing._wrapper import Wrapper
+from qmcest.preprocessing._wrapper import Constant, Wrapper
 from qmcest.problems._base import Problem, Values
 
 # A movement below this share of the largest is a rounding error.
@@ -41,9 +41,7 @@ def contract_direction(contract: Contract) -> FloatArray:
         # Equal weights would leave that control constant. The first principal component
         # of the path is nearly as steep, and with the control it does better.
         weights = _principal_component(times)
-    gradient = central_differences(
-        lambda z: weights @ contract._paths._map(z), np.zeros((len(times), 1)), 1.0
-    ).ravel()
+    gradient = contract._paths._construct.gradient(weights)
     return np.where(np.abs(gradient) > _ROUNDING * np.abs(gradient).max(), gradient, 0)
 
 
@@ -75,16 +73,29 @@ class ConditionalContract(Wrapper):
             for level in (payoffs.TERMINAL, payoffs.GEOMETRIC)
             if np.abs(_log_level(level, w)).max() <= _ROUNDING * paths.times[-1] ** 0.5
         }
-        payoff = problem._payoffs[0]
-        certain = payoff.strike == 0 and (
-            payoff.sign < 0 or payoff.shape == payoffs.BINARY
-        )
-        self._constant = problem._constant or certain or payoff.needs <= self._settled
-        if self._constant:
-            self._bias = self._rounding_error(payoff, w)
+        if self._is_settled():
+            self._bias = self._rounding_error(problem._payoffs[0], w)
             self._bias_remedy = (
                 "The value is exact up to rounding. Loosen the tolerance."
             )
+
+    def _is_settled(self) -> bool:
+        """Tell whether the mean payoff is the same on every line, by its form."""
+        contract, payoff = self._contract, self._contract._payoffs[0]
+        if contract._constant or contract.dimension == 1:
+            return True
+        if payoff.barrier and contract.exact is None:  # the barrier makes a difference
+            return False
+        certain = payoff.strike == 0 and (
+            payoff.sign < 0 or payoff.shape == payoffs.BINARY
+        )
+        return certain or payoff.level in self._settled
+
+    def _find_constant(self) -> Constant:
+        # A barrier that is out of reach leaves a constant too.
+        return self._is_settled() or flattened(
+            self.problem, lambda block: self._evaluate(project(block, self.direction))
+        )
 
     def _rounding_error(self, payoff: Payoff, w: FloatArray) -> float:
         """Bound the error of a constant mean, which comes from rounding log prices."""

@@ -24,6 +24,7 @@ _SHARES = (_NODES + 1) / 2  # with the weights, a rule on [0, 1]
 # The work on one line is bounded by the depth of halving and by the panels in a level.
 _MAX_DEPTH = 48
 _MAX_PANELS = 256
+# A node this near the end of its interval may be on the root, as far as rounding tells.
 _AT_END = 1e-9
 
 

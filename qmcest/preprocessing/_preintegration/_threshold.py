@@ -20,8 +20,10 @@ from qmcest.problems._threshold import ThresholdIntegral, describe
 _RTOL = 1e-13
 # How far the true error of a panel with a jump can exceed its estimate.
 _SAFETY = 10.0
-# Lines so rare that the pilot met none add no more than the bias with errors this small.
+# An error this small is let pass on lines so rare that the pilot met none like them.
 _RARE_RTOL = 1e-10
+# Lines are integrated in groups of this many, since each may need hundreds of panels.
+_MAX_LINES = 2048
 _PILOT_LINES = 32
 _PILOT_CELLS = 256
 _PILOT_PANELS = 32
@@ -79,6 +81,14 @@ class ConditionalThreshold(Wrapper):
 
     def _evaluate(self, block: FloatArray) -> Values:
         lines = Lines.through(self._domain, block, self.direction)
+        groups = np.split(
+            np.arange(len(lines)), range(_MAX_LINES, len(lines), _MAX_LINES)
+        )
+        means = np.hstack([self._means(lines.take(group)) for group in groups])
+        return without_controls(means if self._shape else means[0])
+
+    def _means(self, lines: Lines) -> FloatArray:
+        """Return the (k, n) integrals, if they are as accurate as the bias says."""
         rule = self._quadrature
         value, error, size, _ = self._integrate(rule, lines)
         lenient = replace(rule, rtol=np.maximum(_SAFETY * rule.rtol, _RARE_RTOL))
@@ -88,7 +98,7 @@ class ConditionalThreshold(Wrapper):
                 f"The integral along the line through {describe(lines.origins[:, i])} "
                 f"has an error of {error[k, i]:.2g}, more than error_ allows for. {_REMEDY}"
             )
-        return without_controls(value if self._shape else value[0])
+        return value
 
     def _integrate(self, rule: Quadrature, lines: Lines, stage: int = 0) -> Integrals:
         """Integrate out to one reach, and again to the next where that left something."""
