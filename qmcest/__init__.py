@@ -7,24 +7,22 @@ stop.
 from importlib.metadata import version as _version
 
 from qmcest._config import show_config
-from qmcest._exports import lazy
 from qmcest.estimators._adaptive import AdaptiveCVCubature
+from qmcest.estimators._multilevel import MLQMCEstimator
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.problems._integral import Integral
+from qmcest.problems._multilevel import MultilevelIntegral
+from qmcest.problems._threshold import ThresholdIntegral
 
 __all__ = [
     "AdaptiveCVCubature",
     "ControlVariateRegressor",
     "Integral",
+    "MLQMCEstimator",
+    "MultilevelIntegral",
     "ReplicatedRQMCCV",
+    "ThresholdIntegral",
     "show_config",
 ]
 __version__ = _version("qmcest")
-__getattr__ = lazy(
-    {
-        "estimators._multilevel": "MLQMCEstimator",
-        "problems._multilevel": "MultilevelIntegral",
-        "problems._threshold": "ThresholdIntegral",
-    }
-)

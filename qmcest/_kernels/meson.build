@@ -2,6 +2,8 @@
 kernels = [
   'conditional',
   'digital',
+  'discrepancy',
+  'genz',
   'halton',
   'lattice',
   'milstein',
@@ -11,17 +13,14 @@ kernels = [
   'paths',
   'payoffs',
   'radix',
+  'sine',
   'spectrum',
   'uniform',
-  'genz',
-  'discrepancy',
-  'sine',
 ]
 # These make points. Without fused multiply-adds, every build rounds them alike.
 point_kernels = ['digital', 'halton', 'lattice', 'nested', 'radix', 'uniform']
 
 cc = meson.get_compiler('c')
-fs = import('fs')
 
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
@@ -74,9 +73,6 @@ py.extension_module(
 
 sources = {}
 foreach name : ['cpu'] + kernels
-  if not fs.exists(name + '.pyx')
-    continue
-  endif
   sources += {
     name: custom_target(
       input: name + '.pyx',
@@ -91,9 +87,6 @@ endforeach
 py.install_sources('__init__.py', subdir: 'qmcest/_kernels')
 py.extension_module('cpu', sources['cpu'], kwargs: install)
 foreach kernel : kernels
-  if kernel not in sources
-    continue
-  endif
   foreach isa, flags : instruction_sets
     py.extension_module(
       kernel + '_' + isa,

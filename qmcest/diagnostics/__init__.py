@@ -1,17 +1,23 @@
 """Comparisons of samplers, measures of difficulty, and plots."""
 
-from qmcest._exports import lazy
+from qmcest.diagnostics._compare import compare_samplers
+from qmcest.diagnostics._convergence_display import ConvergenceDisplay
+from qmcest.diagnostics._dimension import effective_dimension
+from qmcest.diagnostics._discrepancy import discrepancy
+from qmcest.diagnostics._levels import check_levels
+from qmcest.diagnostics._multilevel_display import MultilevelDisplay
+from qmcest.diagnostics._projection_display import ProjectionDisplay
+from qmcest.diagnostics._sensitivity import sobol_indices
+from qmcest.diagnostics._spectrum_display import SpectrumDisplay
 
-__getattr__ = lazy(
-    {
-        "diagnostics._compare": "compare_samplers",
-        "diagnostics._discrepancy": "discrepancy",
-        "diagnostics._sensitivity": "sobol_indices",
-        "diagnostics._dimension": "effective_dimension",
-        "diagnostics._levels": "check_levels",
-        "diagnostics._convergence_display": "ConvergenceDisplay",
-        "diagnostics._spectrum_display": "SpectrumDisplay",
-        "diagnostics._multilevel_display": "MultilevelDisplay",
-        "diagnostics._projection_display": "ProjectionDisplay",
-    }
-)
+__all__ = [
+    "ConvergenceDisplay",
+    "MultilevelDisplay",
+    "ProjectionDisplay",
+    "SpectrumDisplay",
+    "check_levels",
+    "compare_samplers",
+    "discrepancy",
+    "effective_dimension",
+    "sobol_indices",
+]

@@ -1,27 +1,27 @@
 """Asset models and the contracts on them. Prices are discounted."""
 
-from qmcest._exports import lazy
+from qmcest.finance._basket import BasketOption
 from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._lookback import LookbackOption
+from qmcest.finance._mortgage import MortgageBackedSecurity
 from qmcest.finance._options import (
     AsianOption,
     BarrierOption,
     DigitalOption,
     EuropeanOption,
 )
+from qmcest.finance._ratchet import RatchetOption
+from qmcest.finance._sde import SDE
 
 __all__ = [
+    "SDE",
     "AsianOption",
     "BarrierOption",
+    "BasketOption",
     "BlackScholes",
     "DigitalOption",
     "EuropeanOption",
+    "LookbackOption",
+    "MortgageBackedSecurity",
+    "RatchetOption",
 ]
-__getattr__ = lazy(
-    {
-        "finance._sde": "SDE",
-        "finance._lookback": "LookbackOption",
-        "finance._basket": "BasketOption",
-        "finance._ratchet": "RatchetOption",
-        "finance._mortgage": "MortgageBackedSecurity",
-    }
-)

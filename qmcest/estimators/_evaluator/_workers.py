@@ -53,10 +53,10 @@ serial_blas = _SerialBlas()
 def open_workers(n_jobs: int | None) -> Iterator[Map]:
     """Yield a lazy, ordered `map` on the workers that joblib's settings call for."""
     backend, _ = get_active_backend(prefer="threads")
-    if n_jobs is None:
-        _, n_jobs = get_active_backend()  # a preference would hide parallel_config's
+    if n_jobs is None:  # asked without the preference, which would hide the setting
+        n_jobs = get_active_backend()[1] or backend.default_n_jobs
     with serial_blas, ExitStack() as stack:
-        if n_jobs is None or n_jobs == 1:
+        if n_jobs == 1:
             yield map
         elif isinstance(backend, ThreadingBackend):
             yield stack.enter_context(_threads(backend.effective_n_jobs(n_jobs)))
