@@ -1,0 +1,137 @@
+import os
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from qmcest import AdaptiveCVCubature, Integral, ReplicatedRQMCCV
+from qmcest.finance import AsianOption, BlackScholes
+
+TOLERANCE = 1e-4
+
+
+@pytest.mark.parametrize(
+    ("backend", "n_jobs"),
+    [(None, 2), (None, -1), ("threading", 3), ("loky", 2), ("sequential", 2)],
+)
+def test_the_bits_do_not_depend_on_the_workers(job, f, backend, n_jobs):
+    problem = job.problem(f)
+    serial = job.estimator(TOLERANCE).fit(problem)
+    with joblib.parallel_config(**{"backend": backend} if backend else {}):
+        parallel = job.estimator(TOLERANCE, n_jobs=n_jobs).fit(problem)
+        assert parallel.predict(problem) == serial.predict(problem)
+    assert job.outcome(parallel) == job.outcome(serial)
+
+
+@pytest.mark.parametrize("kind", [AdaptiveCVCubature, ReplicatedRQMCCV])
+def test_nor_do_those_of_a_contract(kind):
+    option = AsianOption(BlackScholes(120, 0.01, 0.5), 130, 0.256, n_steps=64)
+    one, two = (kind(1e-3, n_jobs=n, random_state=0).fit(option) for n in (1, 2))
+    assert one.history_ == two.history_
+
+
+@pytest.mark.parametrize("batch_size", [7, 100, 2**20])
+def test_batch_size_limits_the_calls_and_changes_only_rounding(job, f, batch_size):
+    sizes = []
+    problem = job.problem(lambda x: sizes.append(len(x)) or f(x))
+    fitted = job.estimator(1e-3, batch_size=batch_size).fit(problem)
+    assert max(sizes) <= batch_size
+    expected = job.estimator(1e-3).fit(problem)
+    assert fitted.n_samples_ == expected.n_samples_
+    assert fitted.integral_ == pytest.approx(expected.integral_, rel=1e-12)
+
+
+@pytest.mark.parametrize("how", ["argument", "parallel_config"])
+def test_the_first_round_is_shared_out(job, f, how):
+    barrier, waited = threading.Barrier(2, timeout=30), set()
+
+    def meet(x):  # returns only if two threads are in it at once
+        if threading.get_ident() not in waited:
+            waited.add(threading.get_ident())
+            barrier.wait()
+        return f(x)
+
+    with joblib.parallel_config(**{} if how == "argument" else {"n_jobs": 2}):
+        job.estimator(1.0, n_jobs=2 if how == "argument" else None).fit(
+            job.problem(meet)
+        )
+    assert len(waited) == 2
+
+
+def test_blas_has_one_thread_during_a_fit_and_gets_its_own_back(job, f):
+    def counts():
+        return {
+            pool["num_threads"]
+            for pool in threadpool_info()
+            if pool["user_api"] == "blas"
+        }
+
+    seen = []
+    with threadpool_limits(2):
+        before = counts()
+        problem = job.problem(lambda x: (seen or seen.append(counts()), f(x))[1])
+        job.estimator(1.0, n_jobs=2).fit(problem)
+        assert seen[0] <= {1}
+        assert counts() == before
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_errors_come_back_from_workers(backend):
+    with (
+        joblib.parallel_config(backend, n_jobs=2),
+        pytest.raises(ValueError, match="at the point"),
+    ):
+        AdaptiveCVCubature().fit(
+            Integral(lambda x: np.where(x[:, 0] < 0.01, np.nan, 1), 2)
+        )
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    )
+    with cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_a_dask_cluster_gives_the_same_bits(client, job, f):
+    home = os.getpid()
+    with joblib.parallel_config("dask"):
+        away = job.problem(lambda x: f(x) * (os.getpid() != home))
+        on_cluster = job.estimator(1e-3).fit(away)
+    assert job.outcome(on_cluster) == job.outcome(
+        job.estimator(1e-3).fit(job.problem(f))
+    )
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_lost_worker_changes_nothing(client, f, tmp_path):
+    home = os.getpid()
+
+    def fatal(x):
+        if os.getpid() == home:  # joblib works at home while a cluster has one worker
+            return f(x)
+        with open(tmp_path / "calls", "a") as log:
+            log.write(".")
+        if os.path.getsize(tmp_path / "calls") > 12:
+            try:
+                os.mkdir(tmp_path / "lost")  # succeeds in one process, once
+            except FileExistsError:
+                return f(x)
+            os._exit(1)
+        return f(x)
+
+    estimator = AdaptiveCVCubature(TOLERANCE, random_state=0)
+    with joblib.parallel_config("dask"):
+        history = estimator.fit(Integral(fatal, 3)).history_
+    assert (tmp_path / "lost").exists()
+    assert history == estimator.fit(Integral(f, 3)).history_
