@@ -1,0 +1,82 @@
+"""Workers, memory, and growth with the dimension and the points."""
+
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+
+import joblib
+import numpy as np
+from _common import Table, best_times
+from _integrands import LI
+from distributed import Client, LocalCluster
+
+from qmcest import AdaptiveCVCubature, Integral
+from qmcest.finance import AsianOption
+
+
+def fit(problem: object, n: int, n_jobs: int | None = None) -> Callable:
+    estimator = AdaptiveCVCubature(0, max_samples=n, n_jobs=n_jobs, random_state=0)
+    return lambda: estimator.fit(problem)
+
+
+def cosine(d: int) -> Integral:
+    return Integral(lambda x: np.cos(x.mean(axis=1)), d)
+
+
+def workers() -> Table:
+    def sleepy(x: np.ndarray) -> float:
+        time.sleep(1e-3)
+        return np.exp(x.sum())
+
+    def on_dask() -> None:
+        with joblib.parallel_config("dask"):
+            fit(slow, 2**11, n_jobs=2)()
+
+    option, slow = AsianOption(**LI), Integral(sleepy, 3, vectorized=False)
+    times = [best_times(fit(option, 2**20), fit(option, 2**20, n_jobs=2), seconds=10)]
+    cluster = LocalCluster(
+        2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster):
+        times.append(best_times(fit(slow, 2**11), on_dask))
+    names = [
+        "Asian call, 2^20 points, threads",
+        "1 ms of sleep a point, 2^11 points, Dask",
+    ]
+    return Table(
+        "Two workers",
+        "Whole adaptive fits, on a cluster that is already running.",
+        ["work", "one, s", "two, s", "times as fast"],
+        [
+            [name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}"]
+            for name, (a, b) in zip(names, times, strict=True)
+        ],
+    )
+
+
+def growth() -> Table:
+    sizes = [(100, 14), (1000, 14), (100, 18), (1000, 18), (10, 18), (10, 22)]
+    calls, rows = [fit(cosine(d), 2**m) for d, m in sizes], []
+    for (d, m), call, seconds in zip(sizes, calls, best_times(*calls), strict=True):
+        tracemalloc.start()
+        call()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        unit = 1e9 * seconds / (2**m * (d + m))
+        rows.append(
+            [d, f"2^{m}", f"{1e3 * seconds:.1f}", f"{unit:.2f}", f"{peak / 1e6:.1f}"]
+        )
+    return Table(
+        "Growth with dimension and points",
+        "An adaptive fit of the NumPy integrand cos(mean x), on one thread. Memory is the "
+        "peak that tracemalloc sees.",
+        ["d", "n", "ms", "ns per n (d + log2 n)", "MB"],
+        rows,
+    )
+
+
+def tables() -> Iterator[Table]:
+    with warnings.catch_warnings(action="ignore"):
+        yield workers()
+        yield growth()
