@@ -17,6 +17,7 @@ from qmcest.samplers._foreign import StoredStream, SubclassStream
 
 MAX_POINTS = 2**52
 
+_HUGE_PAGE = 2**21
 _NO_SAMPLE = "{} must define sample(self, n, d, *, start=0, random_state=None)."
 
 
@@ -169,7 +170,13 @@ class Sampler(BaseEstimator):
             f"n={n:,} points in d={d:,} dimensions",
             "Take them in pieces with `start`, or let an estimator stream them.",
         )
-        return empty_block(d, n)
+        if 8 * n * d < _HUGE_PAGE:
+            return empty_block(d, n)
+        # Faulting in small pages takes longer than making the points. NumPy asks for
+        # huge ones, but gets them only for the aligned part of an array.
+        buffer = np.empty(n * d + _HUGE_PAGE // 8)
+        skip = -buffer.ctypes.data % _HUGE_PAGE // 8
+        return buffer[skip : skip + n * d].reshape(d, n)
 
     def _check_size(self, n: int, d: int, name: str) -> None:
         """Check that the first `n` points will do as a cubature rule."""

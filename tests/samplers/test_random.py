@@ -35,3 +35,9 @@ def test_padding_is_independent_of_the_leading_coordinates(inner):
     points = Padded(inner, 2).sample(4096, 5, random_state=0)
     assert abs(np.corrcoef(points.T)[2:] - np.eye(5)[2:]).max() < 0.07
     assert stats.kstest(points[:, 2:].ravel(), "uniform").pvalue > 1e-3
+
+
+def test_a_sample_large_enough_for_huge_pages():
+    points = IID().sample(2**17 + 1, 3, random_state=0)
+    assert points.shape == (2**17 + 1, 3)
+    assert (points[-2:] == IID().sample(2, 3, start=2**17 - 1, random_state=0)).all()
