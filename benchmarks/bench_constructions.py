@@ -1,5 +1,6 @@
 """Reference values of the test problems, and the accuracy of the diagnostics."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -141,4 +142,7 @@ def tables() -> Iterator[Table]:
     yield reference_values()
     yield faure_and_gf1()
     yield dimensions()
-    yield coverage()
+    with warnings.catch_warnings():  # runs that warn are counted like the others
+        warnings.filterwarnings("ignore", "The variance of the problem")
+        table = coverage()
+    yield table
