@@ -29,4 +29,5 @@ plt.show()
 # %%
 # Halton and Faure need large bases in 360 dimensions, and are still far from uniform
 # there after 50,000 points. The bridge moves most of the variance to the first
-# coordinates, which are Halton's best. Faure has the base 367 in all of them.
+# coordinates, which are Halton's best. Faure has the base 367 in all of them. Its dips
+# are luck: the error changes sign there.
