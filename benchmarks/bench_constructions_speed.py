@@ -52,18 +52,20 @@ def normal_row(
         return estimator.fit_predict(NormalProbability(cov, lower, upper))
 
     peer_error, peer_time = error_and_time(theirs, exact, N_SEEDS[d])
-    atol, error = 200 * peer_error, np.inf
-    while error > peer_error:
-        error, seconds = error_and_time(partial(ours, atol), exact, N_SEEDS[d])
-        atol /= 1.5
+    atol, runs = 100 * peer_error, []
+    while not runs or runs[-1][0] > peer_error:
+        runs.append(error_and_time(partial(ours, atol), exact, N_SEEDS[d]))
+        atol /= 2
+    errors, times = np.log(runs[::-1][:2]).T
+    seconds = np.exp(np.interp(np.log(peer_error), errors, times))
     return [
         d,
         name,
         f"{peer_error:.1e}",
-        f"{error:.1e}",
         f"{1e3 * peer_time:.1f}",
         f"{1e3 * seconds:.1f}",
         f"{peer_time / seconds:.1f}",
+        f"{peer_time / runs[-1][1]:.1f} at {runs[-1][0]:.1e}",
     ]
 
 
@@ -80,11 +82,12 @@ def normal_probabilities() -> Table:
     return Table(
         "Normal probabilities at equal true error",
         "``multivariate_normal.cdf`` runs at its defaults. The tolerance of "
-        "``AdaptiveCVCubature`` is lowered until its true RMSE over "
-        f"{N_SEEDS[6]} seeds ({N_SEEDS[25]} for d = 25) is no larger. Times "
-        "include building the problem. The "
-        "correlations are all 0.5, or 0.81 cos(i) cos(j).",
-        ["d", "correlations, box", "SciPy RMSE", "RMSE", "SciPy ms", "ms", "speed-up"],
+        "``AdaptiveCVCubature`` is halved until its true RMSE is no larger, over "
+        f"{N_SEEDS[6]} seeds ({N_SEEDS[25]} for d = 25). The last column is that run. The "
+        "time at equal RMSE is interpolated between it and the run before, in logarithms. "
+        "Times include building the problem. The correlations are all 0.5, or "
+        "0.81 cos(i) cos(j).",
+        ["d", "correlations, box", "RMSE", "SciPy ms", "ms", "speed-up", "last run"],
         rows,
     )
 
