@@ -149,7 +149,7 @@ class MultilevelDisplay:
         for ax in (variance, mean, samples):
             ax.set_xlabel("level")
             ax.locator_params(axis="x", integer=True)
-            ax.legend()
+            ax.legend(fontsize="small")
         self._plot_cost(cost)
         return self
 
@@ -158,7 +158,7 @@ class MultilevelDisplay:
         series = [
             (variance, 0, report.fine_variance, "o-", "fine value"),
             (variance, 1, report.variance, "s-", "correction"),
-            (variance, 0, report.qmc_variance, "s--", "correction, with the sampler"),
+            (variance, 0, report.qmc_variance, "s--", "correction, QMC"),
             (mean, 0, report.fine_mean, "o-", "fine value"),
             (mean, 1, report.mean, "s-", "correction"),
         ]
@@ -177,3 +177,5 @@ class MultilevelDisplay:
             title = rf"Cost, like RMSE$^{{{exponent:.2f}}}$"
         ax.loglog(self.rmse, self.rmse**2 * self.cost, "o-")
         ax.set(xlabel="RMSE", ylabel=r"RMSE$^2$ $\times$ cost", title=title)
+        ax.set_xticks(self.rmse, [f"{rmse:.2g}" for rmse in self.rmse])
+        ax.set_xticks([], minor=True)

@@ -16,7 +16,7 @@ from qmcest.finance._levels import make_level
 from qmcest.finance._model import Model, check_model
 from qmcest.finance._payoff import Payoff
 from qmcest.measures._brownian import BrownianMotion, check_times
-from qmcest.measures._constructions import CONSTRUCTIONS
+from qmcest.measures._constructions import CONSTRUCTIONS, evenly_spaced
 from qmcest.problems._base import Values
 from qmcest.problems._multilevel import Level, Multilevel
 
@@ -134,9 +134,7 @@ class Contract(Multilevel):
         """Set the contract up as a single-level problem."""
         construction = self.construction
         if construction == "auto":
-            # The bridge settles the last price with the first coordinate alone.
-            simple = self._payoffs[0].needs == {payoffs.TERMINAL}
-            construction = "bridge" if simple or len(dates) > _MAX_PCA_DATES else "pca"
+            construction = _suitable_construction(self._payoffs[0], dates)
         self._paths = BrownianMotion(dates, construction)
         self.dimension = len(dates) * self.model._n_factors
         means = [self.model._expected(each, dates) for each in self._payoffs[1:]]
@@ -180,6 +178,16 @@ class Contract(Multilevel):
         for payoff, row in zip(self._payoffs, rows, strict=True):
             payoff.pay(summary, self._discount, row)
         return Values(rows[0], rows[1:])
+
+
+def _suitable_construction(payoff: Payoff, dates: FloatArray) -> str:
+    if payoff.needs == {payoffs.TERMINAL}:
+        return "bridge"  # it settles the last price with the first coordinate alone
+    if len(dates) <= _MAX_PCA_DATES:
+        return "pca"
+    # Only averages gain enough from the sine transform to pay for it.
+    average = payoff.level in (payoffs.ARITHMETIC, payoffs.GEOMETRIC)
+    return "hybrid_pca" if average and evenly_spaced(dates) else "bridge"
 
 
 def _even_dates(maturity: float, n_steps: int) -> FloatArray:

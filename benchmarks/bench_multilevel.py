@@ -1,0 +1,153 @@
+"""The accuracy and the cost of the multilevel estimator."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from _common import Table
+from scipy.integrate import fixed_quad
+from scipy.stats import ncx2
+
+from qmcest import AdaptiveCVCubature, MLQMCEstimator
+from qmcest.finance import (
+    SDE,
+    AsianOption,
+    BarrierOption,
+    BasketOption,
+    BlackScholes,
+    DigitalOption,
+    EuropeanOption,
+    LookbackOption,
+)
+
+MODEL = BlackScholes(1, 0.05, 0.2)
+AS_SDE = SDE(
+    1, lambda s, t: 0.05 * s, lambda s, t: 0.2 * s, lambda s, t: 0.2, rate=0.05
+)
+TIGHT = (1e-3, 5e-4, 2e-4, 1e-4, 5e-5)
+LOOSE = (2e-3, 1e-3, 5e-4, 2e-4, 1e-4)
+
+# For each contract: the thesis's tolerances, and its exponents for the bridge and for
+# PCA; then one tolerance, and the cost there of a NumPy version of its couplings.
+PUBLISHED = {
+    "European": (TIGHT, 1.23, 1.30, 2e-4, 16_700),
+    "Asian": (TIGHT, 1.12, 1.15, 2e-4, 12_800),
+    "lookback": (LOOSE, 1.58, 1.66, 5e-4, 18_900),
+    "digital": (LOOSE, 2.01, 2.01, 5e-4, 88_600),
+    "barrier": (TIGHT, 1.92, 1.81, 2e-4, 60_700),
+}
+
+
+def contracts(**options: Any) -> dict[str, Any]:
+    return {
+        "European": EuropeanOption(MODEL, 1, 1, **options),
+        "Asian": AsianOption(MODEL, 1, 1, **options),
+        "lookback": LookbackOption(MODEL, 1, **options),
+        "digital": DigitalOption(MODEL, 1, 1, **options),
+        "barrier": BarrierOption(MODEL, 1, 1, 0.85, knock="down-and-out", **options),
+    }
+
+
+def mean_reverting() -> tuple[EuropeanOption, float]:
+    """Return a call on a square-root process, whose law is noncentral chi-square."""
+    model = SDE(
+        1,
+        lambda s, t: 2 * (1.1 - s),
+        lambda s, t: 0.3 * np.sqrt(np.maximum(s, 0)),
+        rate=0.05,
+    )
+    scale = 0.09 * -math.expm1(-2) / 8
+    law = ncx2(8 * 1.1 / 0.09, math.exp(-2) / scale, scale=scale)
+    return EuropeanOption(model, 1, 1), math.exp(-0.05) * fixed_quad(
+        law.sf, 1, 3, n=60
+    )[0]
+
+
+def basket() -> tuple[BasketOption, float]:
+    """Return a call on three assets, and its price from exact final prices."""
+    models = [BlackScholes(1, 0.05, volatility) for volatility in (0.2, 0.3, 0.4)]
+    terms = (models, [0.5, 0.3, 0.2], 0.4, 1, 1)
+    reference = AdaptiveCVCubature(atol=1e-6, random_state=0)
+    return BasketOption(*terms), reference.fit_predict(BasketOption(*terms, n_steps=1))
+
+
+def sweep(
+    problem: Any, tolerances: Sequence[float], n_seeds: int, **parameters: Any
+) -> np.ndarray:
+    """Return the values and the costs, each of shape (tolerances, seeds)."""
+    results = np.empty((2, len(tolerances), n_seeds))
+    for seed in range(n_seeds):
+        fit = MLQMCEstimator(warm_start=True, random_state=seed, **parameters)
+        for k, rmse in enumerate(tolerances):
+            fit.set_params(rmse=rmse).fit(problem)
+            results[:, k, seed] = fit.integral_, fit.cost_
+    return results
+
+
+def rmse_ratio(errors: np.ndarray, rmse: float) -> str:
+    squares = (errors / rmse) ** 2
+    ratio = math.sqrt(squares.mean())
+    return f"{ratio:.2f} ± {squares.std() / (2 * ratio * math.sqrt(len(errors))):.2f}"
+
+
+def accuracy() -> Table:
+    cases = {
+        name: (option, option.exact or 0.0576308, *PUBLISHED[name][3:])
+        for name, option in contracts().items()
+    }
+    cases["mean-reverting SDE"] = (*mean_reverting(), 1e-3, None)
+    cases["basket"] = (*basket(), 5e-4, None)
+    rows = []
+    for name, (option, exact, rmse, reference) in cases.items():
+        tolerances = (rmse, rmse / 2)
+        values, costs = sweep(option, tolerances, 200)
+        for k, tolerance in enumerate(tolerances):
+            cost = costs[k].mean()
+            ratio = f"{cost / reference:.2f}" if reference and k == 0 else ""
+            accuracy = rmse_ratio(values[k] - exact, tolerance)
+            rows.append([name, f"{tolerance:.1e}", accuracy, f"{cost:,.0f}", ratio])
+    return Table(
+        "Multilevel: the true RMSE of the default rule",
+        "200 seeds for each row, with the standard error of the ratio. The five "
+        "contracts have spot and strike 1, rate 0.05, volatility 0.2, maturity 1 and a "
+        "down-and-out barrier at 0.85. Cost is the mean number of fine time steps. The "
+        "reference is the cost of a NumPy version of the published rule and couplings, "
+        "as in the next table.",
+        ["problem", "rmse", "true RMSE / rmse", "cost", "cost / reference"],
+        rows,
+    )
+
+
+def exponents() -> Table:
+    rows = []
+    for column, construction in enumerate(("bridge", "hybrid_pca"), start=1):
+        cases = contracts(construction=construction)
+        if construction == "bridge":
+            cases["digital, as an SDE"] = DigitalOption(AS_SDE, 1, 1)
+        for name, option in cases.items():
+            published = PUBLISHED[name.split(",")[0]]
+            tolerances, (rmse, reference) = published[0], published[3:]
+            n_seeds = 10 if option.model is AS_SDE else 40
+            _, costs = sweep(option, tolerances, n_seeds, stopping="giles", min_level=4)
+            costs = costs.mean(axis=1)
+            exponent = -np.polyfit(np.log(tolerances), np.log(costs), 1)[0]
+            row = [name, construction, f"{exponent:.2f}", f"{published[column]:.2f}"]
+            row += [f"{rmse:.0e}", f"{costs[tolerances.index(rmse)]:,.0f}"]
+            rows.append([*row, f"{reference:,}" if column == 1 else ""])
+    return Table(
+        "Multilevel: cost exponents of the published rule",
+        "The p in cost ~ rmse^-p with ``stopping='giles'`` and ``min_level=4``, fitted to "
+        "the mean cost of 40 seeds (10 for the SDE) at five tolerances from 1e-3 to "
+        "5e-5, or from 2e-3 to 1e-4 for the lookback and the digital. The published "
+        "exponents are from a 2015 Oxford MSc thesis on multilevel QMC. The reference "
+        "cost is a recorded mean over 60 seeds, and is not measured again here. As an "
+        "SDE, the digital has only its last step smoothed, as in the thesis.",
+        ["contract", "paths", "exponent", "published", "at rmse", "cost", "reference"],
+        rows,
+    )
+
+
+def tables() -> Iterator[Table]:
+    yield accuracy()
+    yield exponents()

@@ -1,0 +1,79 @@
+"""The speed of whole multilevel fits, on one thread."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from _common import Table, best_times
+from _plain_multilevel import european_call
+from scipy.special import ndtri
+
+from qmcest import MLQMCEstimator
+from qmcest.finance import BarrierOption, BlackScholes, EuropeanOption
+
+MODEL = BlackScholes(1, 0.05, 0.2)
+SEEDS = range(3)
+
+
+def cost_of_fits(option: object, rmse: float, stopping: str) -> float:
+    settings = {"stopping": stopping, "min_level": 4 if stopping == "giles" else 2}
+    fits = (MLQMCEstimator(rmse, random_state=seed, **settings) for seed in SEEDS)
+    return sum(fit.fit(option).cost_ for fit in fits)
+
+
+def barrier() -> Table:
+    option = BarrierOption(MODEL, 1, 1, 0.85, knock="down-and-out")
+    u, out = np.random.default_rng(0).random(2**21), np.empty(2**21)
+    steps = cost_of_fits(option, 2e-5, "robust")
+    ours, theirs = best_times(
+        lambda: cost_of_fits(option, 2e-5, "robust"),
+        lambda: ndtri(u, out=out),
+        seconds=6,
+    )
+    ours, theirs = 1e9 * ours / steps, 1e9 * theirs / len(u)
+    return Table(
+        "Multilevel: a whole barrier fit against one normal quantile",
+        "Default fits of the down-and-out call at rmse 2e-5, with three seeds. The time "
+        "covers points, paths, fine and coarse payoffs and the stopping rule.",
+        ["fine steps per fit", "ns per fine step", "ndtri, ns per value", "ratio"],
+        [
+            [
+                f"{steps / len(SEEDS):,.0f}",
+                f"{ours:.1f}",
+                f"{theirs:.1f}",
+                f"{ours / theirs:.2f}",
+            ]
+        ],
+    )
+
+
+def european() -> Table:
+    option = EuropeanOption(MODEL, 1, 1)
+    calls = {
+        "NumPy and SciPy": lambda: sum(
+            european_call(1, 1, 0.05, 0.2, 1, 1e-4, seed)[1] for seed in SEEDS
+        ),
+        "qmcest, published rule": lambda: cost_of_fits(option, 1e-4, "giles"),
+        "qmcest, default rule": lambda: cost_of_fits(option, 1e-4, "robust"),
+    }
+    times = np.array(best_times(*calls.values(), seconds=6)) / len(SEEDS)
+    return Table(
+        "Multilevel: a European fit against plain NumPy and SciPy",
+        "The mean of three seeds at rmse 1e-4. The plain version, in "
+        "``benchmarks/_plain_multilevel.py``, runs the published rule on SciPy's Sobol' "
+        "points, and steps all the replicates of a level together.",
+        ["version", "fine steps", "ms", "speed-up"],
+        [
+            [
+                name,
+                f"{call() / len(SEEDS):,.0f}",
+                f"{1e3 * t:.1f}",
+                f"{times[0] / t:.1f}",
+            ]
+            for (name, call), t in zip(calls.items(), times, strict=True)
+        ],
+    )
+
+
+def tables() -> Iterator[Table]:
+    yield barrier()
+    yield european()
