@@ -96,15 +96,15 @@ def accuracy() -> Table:
         name: (option, option.exact or 0.0576308, *PUBLISHED[name][3:])
         for name, option in contracts().items()
     }
-    cases["mean-reverting SDE"] = (*mean_reverting(), 1e-3, None)
+    cases["mean-reverting SDE"] = (*mean_reverting(), 5e-4, None)
     cases["basket"] = (*basket(), 5e-4, None)
     rows = []
     for name, (option, exact, rmse, reference) in cases.items():
-        tolerances = (rmse, rmse / 2)
+        tolerances = (2 * rmse, rmse)
         values, costs = sweep(option, tolerances, 200)
         for k, tolerance in enumerate(tolerances):
             cost = costs[k].mean()
-            ratio = f"{cost / reference:.2f}" if reference and k == 0 else ""
+            ratio = f"{cost / reference:.2f}" if reference and k == 1 else ""
             accuracy = rmse_ratio(values[k] - exact, tolerance)
             rows.append([name, f"{tolerance:.1e}", accuracy, f"{cost:,.0f}", ratio])
     return Table(
@@ -128,7 +128,7 @@ def exponents() -> Table:
         for name, option in cases.items():
             published = PUBLISHED[name.split(",")[0]]
             tolerances, (rmse, reference) = published[0], published[3:]
-            n_seeds = 10 if option.model is AS_SDE else 40
+            n_seeds = 10 if option.model is AS_SDE else 30
             _, costs = sweep(option, tolerances, n_seeds, stopping="giles", min_level=4)
             costs = costs.mean(axis=1)
             exponent = -np.polyfit(np.log(tolerances), np.log(costs), 1)[0]
@@ -138,7 +138,7 @@ def exponents() -> Table:
     return Table(
         "Multilevel: cost exponents of the published rule",
         "The p in cost ~ rmse^-p with ``stopping='giles'`` and ``min_level=4``, fitted to "
-        "the mean cost of 40 seeds (10 for the SDE) at five tolerances from 1e-3 to "
+        "the mean cost of 30 seeds (10 for the SDE) at five tolerances from 1e-3 to "
         "5e-5, or from 2e-3 to 1e-4 for the lookback and the digital. The published "
         "exponents are from a 2015 Oxford MSc thesis on multilevel QMC. The reference "
         "cost is a recorded mean over 60 seeds, and is not measured again here. As an "

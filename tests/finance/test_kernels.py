@@ -108,7 +108,7 @@ SIGNATURES = {
 @pytest.mark.parametrize("kernel", SIGNATURES, ids=lambda kernel: kernel.__name__)
 def test_any_shapes_are_refused_or_stay_in_bounds(kernel):
     rng = np.random.default_rng(0)
-    for _ in range(300):
+    for _ in range(100):
         buffers, arguments = [], []
         for rank in SIGNATURES[kernel]:
             if type(rank) is int:

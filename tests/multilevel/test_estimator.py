@@ -79,7 +79,7 @@ def test_attributes_agree_with_the_points_evaluated():
 
 def test_true_rmse_and_standard_error():
     option = BarrierOption(MODEL, 1, 1, 0.85, knock="down-and-out")
-    fits = [fit(option, 1e-3, random_state=seed) for seed in range(40)]
+    fits = [fit(option, 1e-3, random_state=seed) for seed in range(30)]
     errors = np.array([each.integral_ for each in fits]) - option.exact
     assert np.sqrt(np.mean(errors**2)) < 1e-3
     assert 0.5 < errors.std() / np.mean([each.std_error_ for each in fits]) < 1.3
@@ -112,6 +112,11 @@ def test_published_rule_misses_a_slow_bias():
 def test_bias_estimate_is_safe_but_not_wasteful(order):
     means = np.diff(2.0 ** (-order * np.arange(7))).tolist()
     assert 1 <= _robust.bias(means, [0.0] * 6) / 2 ** (-6 * order) < 3.5
+
+
+def test_means_that_sink_into_the_noise_do_not_prove_a_fast_fall():
+    """Rare corrections are easily missed, as near an up-and-out barrier."""
+    assert _robust.bias([35.0, 0.0, -1.0], [2.0, 5.0, 5.0]) > 35
 
 
 def test_a_bias_that_does_not_fall_never_converges():

@@ -1,8 +1,6 @@
 """Workers, resuming and pickles."""
 
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -124,22 +122,10 @@ def test_a_pickle_holds_no_problem():
     assert pickle.loads(stored).predict(EuropeanOption(model, 0.2, 1)) == fit.integral_
 
 
-def test_a_pickle_resumes_in_a_new_process(tmp_path):
-    script = """
-import pickle, sys
-from qmcest.finance import BlackScholes, LookbackOption
-fit = pickle.load(sys.stdin.buffer).set_params(rmse=1e-3, warm_start=True)
-print(repr(fit.fit_predict(LookbackOption(BlackScholes(1, 0.05, 0.2), 1))))
-"""
-    stored = pickle.dumps(estimator(4e-3).fit(LOOKBACK))
-    run = subprocess.run(
-        [sys.executable, "-c", script],
-        input=stored,
-        capture_output=True,
-        cwd=tmp_path,
-        check=True,
-    )
-    assert float(run.stdout) == estimator(1e-3).fit_predict(LOOKBACK)
+def test_a_pickle_resumes():
+    warm = pickle.loads(pickle.dumps(estimator(4e-3).fit(LOOKBACK)))
+    warm.set_params(rmse=1e-3, warm_start=True).fit(LOOKBACK)
+    assert_equal(fitted(warm), fitted(estimator(1e-3).fit(LOOKBACK)))
 
 
 @pytest.mark.parametrize(

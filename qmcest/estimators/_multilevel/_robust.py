@@ -59,7 +59,7 @@ def bias(means: Sequence[float], errors: Sequence[float]) -> float:
     m, s = np.array([means[first:], errors[first:]]) / scale
     last, last_error, misfit = _fit_geometric(m, s)
     order = _lowest_order(misfit, len(m), len(clear) >= 3)
-    order = min(order, _highest_believed(np.abs(m), s, len(means)))
+    order = min(order, _highest_believed(np.abs(m), s, len(means), len(clear)))
     j = _ORDERS.searchsorted(order)
     # The fit may not fall short of what any of the last three levels clearly shows.
     shown = ((np.abs(m) - 2 * s) / 2 ** (order * np.arange(len(m))[::-1]))[-3:].max()
@@ -90,10 +90,16 @@ def _lowest_order(misfit: FloatArray, n_means: int, clear: bool) -> float:
     return float(max(lowest, least))
 
 
-def _highest_believed(size: FloatArray, s: FloatArray, finest: int) -> float:
+def _highest_believed(
+    size: FloatArray, s: FloatArray, finest: int, n_clear: int
+) -> float:
     """Limit the order, unless several levels show that it has settled."""
-    if finest < 4:
-        return (_DOUBTFUL_ORDER, 0.5, 1.0)[finest - 1]
+    if finest == 1:
+        return _DOUBTFUL_ORDER
+    if n_clear < 3:
+        return 0.5  # means that sink into the noise may only have missed rare values
+    if finest == 3:
+        return 1.0
     if (size[-1] + s[-1]) * size[-3] < 0.9 * size[-2] ** 2:
         return 0.5  # the fall is speeding up, as it does before a change of sign
     first, middle, last = size[-3:] + s[-3:] * (-2, 2, -2)
