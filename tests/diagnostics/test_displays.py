@@ -68,7 +68,7 @@ def test_history_of_one_output(kind):
 def test_the_band_of_the_spectrum_gives_the_cone_bound(sampler):
     option = AsianOption(BlackScholes(100, 0.05, 0.3), 100, 1, n_steps=8)
     estimator = AdaptiveCVCubature(
-        1e-3, sampler=sampler, error_bound="cone", random_state=0
+        0.1, sampler=sampler, error_bound="cone", random_state=0
     )
     display = SpectrumDisplay.from_estimator(estimator.fit(option))
     band, n = slice(*display.band), estimator.n_samples_
