@@ -22,14 +22,15 @@ def cost_of_fits(option: object, rmse: float, stopping: str) -> float:
 
 def barrier() -> Table:
     option = BarrierOption(MODEL, 1, 1, 0.85, knock="down-and-out")
-    u, out = np.random.default_rng(0).random(2**21), np.empty(2**21)
+    u, out = np.random.default_rng(0).random(2**16), np.empty(2**16)
     steps = cost_of_fits(option, 2e-5, "robust")
+    calls = range(round(steps / len(u)))  # as many values as the fits have steps
     ours, theirs = best_times(
         lambda: cost_of_fits(option, 2e-5, "robust"),
-        lambda: ndtri(u, out=out),
+        lambda: [ndtri(u, out=out) for _ in calls],
         seconds=6,
     )
-    ours, theirs = 1e9 * ours / steps, 1e9 * theirs / len(u)
+    ours, theirs = 1e9 * ours / steps, 1e9 * theirs / (len(calls) * len(u))
     return Table(
         "Multilevel: a whole barrier fit against one normal quantile",
         "Default fits of the down-and-out call at rmse 2e-5, with three seeds. The time "
