@@ -52,6 +52,8 @@ cythonize = cython + [
   '-Xcdivision=True',
   '-Xauto_pickle=False',
   '-Xbinding=False',
+  '-Xembedsignature=True',
+  '-Xembedsignature.format=clinic',
   '--shared=qmcest._kernels._cyutility',
   '--include-dir=' + meson.project_source_root(),
   '--depfile',

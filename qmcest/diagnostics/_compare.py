@@ -12,7 +12,7 @@ from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._validation import check_int
 from qmcest._warnings import warn
 from qmcest.diagnostics._comparison import SamplerComparison
-from qmcest.diagnostics._design import N_REPLICATES, sobol_in
+from qmcest.diagnostics._pick_freeze import N_REPLICATES, sobol_in
 from qmcest.estimators._evaluator import Evaluator, PointSets
 from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.problems._base import Problem, check_problem

@@ -8,15 +8,15 @@ import numpy as np
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._validation import check_real
-from qmcest.diagnostics._design import (
+from qmcest.diagnostics._interactions import MAX_GROUPS, Groups, order_tails
+from qmcest.diagnostics._pick_freeze import (
     N_REPLICATES,
-    Design,
+    PickFreeze,
     Scaled,
     Shares,
     check_n_points,
     no_variance,
 )
-from qmcest.diagnostics._interactions import MAX_GROUPS, Groups, order_tails
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.problems._base import Problem, check_problem
 from qmcest.problems._products import Product
@@ -135,7 +135,7 @@ class _Tails(NamedTuple):
     mean_error: float
 
 
-class _Stairs(Design):
+class _Stairs(PickFreeze):
     """Turns y into x one coordinate at a time, for the mean and the leading tails."""
 
     def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:

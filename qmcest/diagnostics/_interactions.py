@@ -12,14 +12,14 @@ from scipy.linalg import hadamard
 from scipy.special import comb
 
 from qmcest._typing import FloatArray
-from qmcest.diagnostics._design import Design, Scaled
+from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled
 
 MAX_GROUPS = 8
 # A term with this many coordinates is all but sure to touch every group.
 _MANY = 64
 
 
-class Groups(Design):
+class Groups(PickFreeze):
     """Estimates P(J > j) for j = 1, 2, ..., from every mixture of two points by group."""
 
     def __init__(self, f: Scaled) -> None:

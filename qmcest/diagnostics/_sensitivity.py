@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState
-from qmcest.diagnostics._design import Design, Scaled, check_n_points
+from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled, check_n_points
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.problems._base import Problem, check_problem
 
@@ -78,7 +78,7 @@ def sobol_indices(
     return SobolIndices(value[0], value[1], error[0], error[1])
 
 
-class _Radial(Design):
+class _Radial(PickFreeze):
     """Saltelli's and Jansen's estimators, from changing one coordinate at a time."""
 
     def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:

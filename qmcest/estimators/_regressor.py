@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import config_context
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -118,7 +119,8 @@ class ControlVariateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         else:
             basis, back = orthonormalize(h)
             if self.regressor == "l2":
-                coef = LinearRegression(fit_intercept=False).fit(basis, y).coef_
+                with config_context(assume_finite=True, skip_parameter_validation=True):
+                    coef = LinearRegression(fit_intercept=False).fit(basis, y).coef_
             else:
                 ones = np.ones((len(h), int(self.fit_intercept)))
                 design = np.hstack([basis, ones])

@@ -61,7 +61,7 @@ def record_round(
     sizes, history = np.array([size], dtype=np.int64), np.array([[integral, error]])
     if old is None:
         return sizes, history
-    return np.append(old.sizes, sizes), np.concatenate([old.history, history])
+    return np.concatenate([old.sizes, sizes]), np.concatenate([old.history, history])
 
 
 S = TypeVar("S", bound=SingleLevelState)
@@ -78,13 +78,14 @@ class SingleLevelCubature(BaseCubature[S]):
         self.error_ = as_value(verdict.error, shape)
         self.n_samples_ = verdict.n_samples
         self.converged_ = verdict.converged
+        rounds = state.history + np.outer([0, 1], bias)
         self.history_: list[dict[str, Any]] = [
-            {
-                "n_samples": int(size),
-                "integral": as_value(integral, shape),
-                "error": as_value(error + bias, shape),
-            }
-            for size, (integral, error) in zip(state.sizes, state.history, strict=True)
+            {"n_samples": size, "integral": integral, "error": error}
+            for size, (integral, error) in zip(
+                state.sizes.tolist(),
+                rounds if shape else rounds[..., 0].tolist(),
+                strict=True,
+            )
         ]
         self.__dict__.pop("coef_", None)
         if state.coef.size:

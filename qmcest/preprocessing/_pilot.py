@@ -10,12 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
-from qmcest.problems._base import Problem, Values
+from qmcest.problems._base import BLOCK_COORDINATES, PATIENCE, Problem, Values
 
-# A block of this many coordinates stays in cache.
-BLOCK_COORDINATES = 2**16
-# As many points as an estimator takes before it believes a constant residual.
-_PATIENCE = 2**16
 # Values that differ by less than this share of their size count as equal.
 _SAME = 1e-9
 
@@ -72,7 +68,7 @@ def flattened(
     slack = _SAME * np.abs(first) + 1e-14 * largest[:, np.newaxis]
     same = varies | (np.ptp(plain, axis=1) > _SAME * largest)
     n, size = 1, 8
-    while same.any() and n < _PATIENCE:
+    while same.any() and n < PATIENCE:
         values = average(pilot_inputs(problem, size, seed=n)).outputs
         same &= (np.abs(values - first) <= slack).all(axis=1)
         n += size

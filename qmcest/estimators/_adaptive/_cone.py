@@ -34,7 +34,7 @@ def order(coefficients: Spectrum, old: Kappa | None = None) -> Kappa:
 def cone_bound(coefficients: Spectrum, kappa: Kappa) -> float:
     """Return the bound on the error of any integrand in the cone."""
     n = len(kappa)
-    return INFLATION / n * float(np.abs(coefficients[kappa[band(n)]]).sum())
+    return INFLATION / n * float(np.abs(coefficients.take(kappa[band(n)])).sum())
 
 
 def band_sums(coefficients: Spectrum, kappa: Kappa) -> FloatArray:

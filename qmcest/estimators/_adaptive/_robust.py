@@ -9,18 +9,19 @@ The constants were set on some fifty integrands, from one-dimensional steps to b
 options. benchmarks/bench_reliability.py measures what they give.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, IndexArray
 from qmcest.estimators._adaptive._bases import Basis, Spectrum
 
 _SIGMAS = 2.8  # a normal error exceeds this 1 time in 200
 _SUBNET_SIGMAS = 2.0  # lower, because errors of subnets largely cancel
 
 _N_SUBNETS = 16
-_MAX_SAMPLE = 2**13
+_MAX_SAMPLE = 2**12
 # The mean of |Z| below its 3/4 quantile, and from there to its 15/16 quantile.
 _NORMAL_LOW, _NORMAL_HIGH = 0.5149, 1.4453
 # A spectrum at least this flat may come from isolated points.
@@ -76,14 +77,18 @@ def _sorted_sizes(spectrum: Spectrum) -> FloatArray:
         # has no odd frequencies, and only the even ones resemble the error.
         spectrum = spectrum[::2]
     n = len(spectrum)
-    if n > _MAX_SAMPLE:
-        golden = int(0.6180339887 * n) | 1
-        sample = spectrum[np.arange(1, _MAX_SAMPLE + 1) * golden % n]
-    else:
-        sample = spectrum[1:]
+    sample = spectrum.take(_scattered(n)) if n > _MAX_SAMPLE else spectrum[1:]
     if np.iscomplexobj(sample):  # the error is real, so compare it with real numbers
         sample = np.sqrt(2) * np.concatenate([sample.real, sample.imag])
-    return np.sort(np.abs(sample))
+    sizes = np.abs(sample)
+    sizes.sort()
+    return sizes
+
+
+@cache
+def _scattered(n: int) -> IndexArray:
+    """Return distinct indices from 1 to n - 1 that favour no pattern of bits."""
+    return np.arange(1, _MAX_SAMPLE + 1) * (int(0.6180339887 * n) | 1) % n
 
 
 def _noise_floor(sizes: FloatArray) -> tuple[float, float]:
@@ -95,8 +100,8 @@ def _noise_floor(sizes: FloatArray) -> tuple[float, float]:
     Trimmed means, unlike quantiles, stay true when the sizes take only a few values.
     """
     cut, end = len(sizes) * 3 // 4, len(sizes) * 15 // 16
-    low = float(sizes[:cut].mean()) / _NORMAL_LOW
-    high = float(sizes[cut:end].mean()) / _NORMAL_HIGH
+    low = float(sizes[:cut].sum()) / cut / _NORMAL_LOW
+    high = float(sizes[cut:end].sum()) / (end - cut) / _NORMAL_HIGH
     return low, low / high if high > low else 1.0
 
 

@@ -17,10 +17,8 @@ from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._task import Result, Task
 from qmcest.estimators._evaluator._witness import Witness
 from qmcest.estimators._evaluator._workers import open_workers
-from qmcest.problems._base import Problem
+from qmcest.problems._base import BLOCK_COORDINATES, Problem
 
-# A block of this many coordinates, 512 kB, stays in a core's second-level cache.
-_BLOCK_COORDINATES = 2**16
 _BLOCK_POINTS = range(32, 2**14 + 1)
 # A chunk this large takes some milliseconds, far longer than handing it to a thread.
 _CHUNK_COORDINATES = 2**20
@@ -80,7 +78,8 @@ class Evaluator:
             return
         estimate, error = np.atleast_1d(estimate, error)
         goal = np.broadcast_to(1.0 if target is None else target, error.shape)
-        k = np.argmax(error / np.maximum(goal, 1e-300 * error + 1e-300))
+        with np.errstate(all="ignore"):
+            k = np.argmax(np.nan_to_num(error / goal))
         text = f"estimate={estimate[k]:.8g}, error={error[k]:.2g}"
         self._bar.set_postfix_str(
             text if target is None else f"{text}, target={goal[k]:.2g}"
@@ -153,7 +152,7 @@ class Evaluator:
         """Return the points in a block and in a chunk, for a request of `n` points."""
         d = problem.dimension
         block = self._batch_size or _power_of_two(
-            _clip(_BLOCK_COORDINATES // d, _BLOCK_POINTS)
+            _clip(BLOCK_COORDINATES // d, _BLOCK_POINTS)
         )
         chunk = max(block, _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS)))
         if problem._user_code:

@@ -43,7 +43,7 @@ class Task:
             columns = slice(filled, filled := filled + part.size)
             values[:k, columns], values[k:, columns] = outputs, controls
         witness = Witness.of(values, shape, chunk)
-        if not np.isfinite(witness.magnitude).all():
+        if not all(np.isfinite(witness.magnitude)):
             raise self._not_finite(chunk, values, k)
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
         return Result(chunk, self.summarize(chunk, by_replicate), witness)

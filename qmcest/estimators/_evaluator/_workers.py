@@ -18,8 +18,8 @@ Map = Callable[[Callable[[Any], T], Iterable[Any]], Iterator[T]]
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas_libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _SerialBlas:
@@ -36,14 +36,17 @@ class _SerialBlas:
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _blas().limit(limits=1)
+                self._before = [blas.get_num_threads() for blas in _blas_libraries()]
+                for blas in _blas_libraries():
+                    blas.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                for blas, count in zip(_blas_libraries(), self._before, strict=True):
+                    blas.set_num_threads(count)
 
 
 serial_blas = _SerialBlas()

@@ -6,8 +6,8 @@ from functools import cached_property
 from scipy.special import stdtrit
 
 from qmcest.estimators._multilevel import _giles, _robust
-from qmcest.estimators._multilevel._tally import Rung
-from qmcest.estimators._verdict import PATIENCE
+from qmcest.estimators._multilevel._rung import Rung
+from qmcest.problems._base import PATIENCE
 
 RULES = {"robust": _robust, "giles": _giles}
 

@@ -173,7 +173,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
             ladder.step(0)
         while True:
             targets = ladder.targets()
-            if self.verbose and ladder.estimates[0].finest:  # or the bias is unknown
+            if self.verbose:
                 integral, error = ladder.read("integral", "error")
                 evaluator.report(integral, error, np.array(targets))
             wanted = map(self._next_level, ladder.estimates, targets)
@@ -219,7 +219,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     def _start(
         self, problem: Multilevel, tolerance: Tolerance, evaluator: Evaluator
     ) -> Ladder:
-        """Return a ladder that holds the batches of the last fit, if this resumes it."""
+        """Return a ladder that holds the increments of the last fit, if this resumes it."""
         origin, old = self._begin(problem)
         if old is None:
             return Ladder(
@@ -273,7 +273,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         self, X: Any, evaluator: Evaluator, with_error: bool
     ) -> tuple[Value, Value]:
         fitted = self._state
-        ladder = Ladder(check_multilevel(X), replace(fitted, batches=()), evaluator)
+        ladder = Ladder(check_multilevel(X), replace(fitted, increments=()), evaluator)
         ladder.check_dimensions(fitted)
         ladder.step(0)
         check_same_shape(ladder.state.shape, fitted.shape)

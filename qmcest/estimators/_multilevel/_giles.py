@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qmcest.estimators._multilevel._tally import Rung
+from qmcest.estimators._multilevel._rung import Rung
 
 
 def standard_errors(rungs: Sequence[Rung]) -> list[float]:

@@ -10,8 +10,12 @@ from qmcest.estimators._base import State, as_value, cannot_resume
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._evaluator._witness import check_same_shape
 from qmcest.estimators._multilevel._estimate import Estimate
-from qmcest.estimators._multilevel._sampling import Batch, LevelSampler, batch_size
-from qmcest.estimators._multilevel._tally import add_batch
+from qmcest.estimators._multilevel._rung import add_increment
+from qmcest.estimators._multilevel._sampling import (
+    Increment,
+    LevelSampler,
+    added_points,
+)
 from qmcest.estimators._tolerance import Tolerance
 from qmcest.problems._multilevel import Multilevel
 
@@ -20,24 +24,24 @@ _RECORDED = ("integral", "error", "std_error", "bias")
 
 @dataclass(frozen=True)
 class MultilevelState(State):
-    """All the batches ever evaluated, and the order in which the last fit used them.
+    """All the increments ever evaluated, and the order in which the last fit used them.
 
     That order depends on the tolerance. A resumed fit therefore takes its steps afresh,
-    and evaluates only the batches that are not here.
+    and evaluates only the increments that are not here.
     """
 
     tolerance: Tolerance  # the tightest so far
-    batches: tuple[tuple[Batch, ...], ...]  # by level, then by doubling
+    increments: tuple[tuple[Increment, ...], ...]  # by level, then by doubling
     steps: tuple[int, ...]  # the level that each step opened or doubled
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the integral."""
-        return self.batches[0][0].witness.shape
+        return self.increments[0][0].witness.shape
 
 
 class Ladder:
-    """Opens and doubles levels, from stored batches where it can."""
+    """Opens and doubles levels, from stored increments where it can."""
 
     def __init__(
         self, problem: Multilevel, state: MultilevelState, evaluator: Evaluator
@@ -50,16 +54,16 @@ class Ladder:
         self._samplers: list[LevelSampler] = []
 
     def check_same_problem(self) -> None:
-        """Raise unless the stored batches came from this problem."""
-        for level, batches in enumerate(self.state.batches):
-            if not self._sampler(level).recognizes(len(batches) - 1, batches[-1]):
+        """Raise unless the stored increments came from this problem."""
+        for level, increments in enumerate(self.state.increments):
+            if not self._sampler(level).recognizes(len(increments) - 1, increments[-1]):
                 raise cannot_resume()
 
     def check_dimensions(self, fitted: MultilevelState) -> None:
         """Raise unless the problem can take the points of a fit."""
         for level in range(max(fitted.steps) + 1):
             d = self._sampler(level).problem.dimension
-            if d != (expected := fitted.batches[level][0].dimension):
+            if d != (expected := fitted.increments[level][0].dimension):
                 raise ValueError(
                     f"X must have the dimension of the fitted problem, {expected} on "
                     f"level {level}, but it has {d}. Fit it instead."
@@ -69,7 +73,7 @@ class Ladder:
         """Say what stands in the way of a step on a level, if anything."""
         doubling = self.state.steps.count(level)
         spent = self.estimates[0].cost
-        n = batch_size(doubling)
+        n = added_points(doubling)
         if spent + self.n_replicates * n * self.problem._cost(level) > max_cost:
             return "Raise max_cost, with warm_start=True to keep the work so far."
         if doubling and 2 * n > self._sampler(level).traits.max_points:
@@ -79,15 +83,18 @@ class Ladder:
     def step(self, level: int) -> None:
         """Double the points of a level, or open it with one in each replicate."""
         state, old = self.state, self.estimates
-        doubling, batches = state.steps.count(level), [*state.batches, ()]
-        if doubling == len(batches[level]):
-            batches[level] += (self._evaluate(level, doubling),)
-        batch = batches[level][doubling]
-        new = [self._estimate(k, level, batch) for k in range(batch.witness.n_outputs)]
+        doubling, increments = state.steps.count(level), [*state.increments, ()]
+        if doubling == len(increments[level]):
+            increments[level] += (self._evaluate(level, doubling),)
+        increment = increments[level][doubling]
+        new = [
+            self._estimate(k, level, increment)
+            for k in range(increment.witness.n_outputs)
+        ]
         state = MultilevelState(
             state.origin,
             state.tolerance,
-            tuple(filter(None, batches)),
+            tuple(filter(None, increments)),
             (*state.steps, level),
         )
         self.state, self.estimates = state, new
@@ -120,23 +127,23 @@ class Ladder:
         values = np.array([getattr(estimate, name) for estimate in estimates])
         return as_value(values, self.state.shape)
 
-    def _estimate(self, k: int, level: int, batch: Batch) -> Estimate:
-        """Return the estimate of output `k`, with one more batch."""
+    def _estimate(self, k: int, level: int, increment: Increment) -> Estimate:
+        """Return the estimate of output `k`, with one more increment."""
         rungs = self.estimates[k].rungs.copy() if self.estimates else []
         constant = bool(
             self.problem._constant or self._sampler(level).problem._constant
         )
         old = rungs[level] if level < len(rungs) else None
-        rungs[level : level + 1] = [add_batch(old, batch, level, k, constant)]
+        rungs[level : level + 1] = [add_increment(old, increment, level, k, constant)]
         return Estimate(rungs, self.state.origin.settings["stopping"])
 
-    def _evaluate(self, level: int, doubling: int) -> Batch:
+    def _evaluate(self, level: int, doubling: int) -> Increment:
         sampler = self._sampler(level)
-        batch = sampler.evaluate(doubling, self.evaluator)
-        if self.state.batches:
+        increment = sampler.evaluate(doubling, self.evaluator)
+        if self.state.increments:
             with sampler.naming_errors():
-                check_same_shape(batch.witness.shape, self.state.shape)
-        return batch
+                check_same_shape(increment.witness.shape, self.state.shape)
+        return increment
 
     def _sampler(self, level: int) -> LevelSampler:
         if level == len(self._samplers):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qmcest._typing import FloatArray
-from qmcest.estimators._multilevel._tally import Rung
+from qmcest.estimators._multilevel._rung import Rung
 
 # The least share of the noise in one point that is believed to pass to the next level.
 _LEAST_LEFT = 0.4
@@ -31,12 +31,12 @@ def standard_errors(rungs: Sequence[Rung]) -> list[float]:
     errors, least_noise = [], 0.0
     jump = max(rung.fine.span for rung in rungs)
     for level, rung in enumerate(rungs):
-        tally, root = rung.correction, math.sqrt(rung.n_samples)
-        error = max(tally.error, tally.expected_error, least_noise / root)
+        spread, root = rung.correction, math.sqrt(rung.n_samples)
+        error = max(spread.error, spread.expected_error, least_noise / root)
         if level:
             least_noise = _LEAST_LEFT * error * root
-        if tally.evident:
-            jump = tally.span
+        if spread.evident:
+            jump = spread.span
         if not rung.believed:
             # The next point might be as far out as those of a coarser level were.
             error = max(error, jump / rung.n_samples)

@@ -22,7 +22,7 @@ _HEAD_COORDINATES = 2**18
 
 
 @dataclass(frozen=True)
-class Batch:
+class Increment:
     """The first point of each replicate on a level, or those that a doubling adds."""
 
     dimension: int
@@ -31,8 +31,8 @@ class Batch:
     witness: Witness
 
 
-def batch_size(doubling: int) -> int:
-    """Return the points that a batch adds to each replicate: 1, 1, 2, 4, ..."""
+def added_points(doubling: int) -> int:
+    """Return the points that an increment adds to each replicate: 1, 1, 2, 4, ..."""
     return 1 << max(doubling - 1, 0)
 
 
@@ -96,16 +96,18 @@ class LevelSampler:
             sampler, d, derive_key(key, level), tent, first
         )
 
-    def evaluate(self, doubling: int, evaluator: Evaluator) -> Batch:
-        """Evaluate a batch."""
-        points, indices = self._batch_points(doubling)
+    def evaluate(self, doubling: int, evaluator: Evaluator) -> Increment:
+        """Evaluate an increment."""
+        points, indices = self._increment_points(doubling)
         with self.naming_errors():
             sums, seen = evaluator.sums(
                 self.problem, points, self.replicates, (indices.start, indices.stop)
             )
         few = slice(_WITNESS_POINTS)
         seen = replace(seen, where=seen.where[:, few], values=seen.values[:, few])
-        return Batch(points.dimension, self.cost, sums[:, :, 0] / len(indices), seen)
+        return Increment(
+            points.dimension, self.cost, sums[:, :, 0] / len(indices), seen
+        )
 
     def values(self, n: int, k: int, evaluator: Evaluator) -> FloatArray:
         """Return the corrections and fine values of output `k`, as (2, replicates, n)."""
@@ -117,13 +119,13 @@ class LevelSampler:
             )
         return values[check_int("output", k, high=seen.n_outputs - 1) :: seen.n_outputs]
 
-    def recognizes(self, doubling: int, batch: Batch) -> bool:
-        """Tell whether a batch came from this level of this problem."""
-        if (batch.dimension, batch.cost) != (self.problem.dimension, self.cost):
+    def recognizes(self, doubling: int, increment: Increment) -> bool:
+        """Tell whether an increment came from this level of this problem."""
+        if (increment.dimension, increment.cost) != (self.problem.dimension, self.cost):
             return False
         with self.naming_errors():
-            return batch.witness.recognizes(
-                self.problem, self._batch_points(doubling)[0]
+            return increment.witness.recognizes(
+                self.problem, self._increment_points(doubling)[0]
             )
 
     @contextmanager
@@ -135,9 +137,9 @@ class LevelSampler:
             error.add_note(f"This happened on level {self.level}.")
             raise
 
-    def _batch_points(self, doubling: int) -> tuple[PointSets, range]:
-        """Return the point sets of a batch, and its indices in them."""
-        n = batch_size(doubling)
+    def _increment_points(self, doubling: int) -> tuple[PointSets, range]:
+        """Return the point sets of an increment, and its indices in them."""
+        n = added_points(doubling)
         if self.traits.extensible:
             return self._points, range(n, 2 * n) if doubling else range(1)
         # A point set that cannot grow is joined by an independent one of its size.

@@ -23,8 +23,7 @@ from qmcest.estimators._replicated._interval import (
 )
 from qmcest.estimators._replicated._tally import Tally, extend
 from qmcest.estimators._single_level import SingleLevelState, record_round
-from qmcest.estimators._verdict import PATIENCE
-from qmcest.problems._base import Problem
+from qmcest.problems._base import PATIENCE, Problem
 
 
 def _trimmed_mean(replicates: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from qmcest._kernels import conditional
 from qmcest._kernels.cpu import empty_block
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.measures._base import Measure
-from qmcest.preprocessing._pilot import BLOCK_COORDINATES
+from qmcest.problems._base import BLOCK_COORDINATES
 
 # How far out lines are followed, in standard deviations. The first holds all but 2e-19
 # of the probability; the density underflows soon after the last.

@@ -67,7 +67,7 @@ class Shares(NamedTuple):
     error: FloatArray
 
 
-class Design(Problem):
+class PickFreeze(Problem):
     """A problem whose outputs estimate the variance of `f`, and then parts of it.
 
     Its inputs are two points for `f`, interleaved so that the early coordinates of

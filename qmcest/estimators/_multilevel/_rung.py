@@ -1,4 +1,4 @@
-"""What the batches of one level add up to, for one output.
+"""What the increments of one level add up to, for one output.
 
 These few numbers are updated at every step, so they are plain floats: small arrays
 would cost more than the evaluations.
@@ -8,8 +8,8 @@ import math
 import sys
 from typing import NamedTuple
 
-from qmcest.estimators._multilevel._sampling import Batch
-from qmcest.estimators._verdict import PATIENCE
+from qmcest.estimators._multilevel._sampling import Increment
+from qmcest.problems._base import PATIENCE
 
 # Values must have moved this many times before their spread says anything.
 _MIN_EVENTS = 8
@@ -18,7 +18,7 @@ _FASTEST_FALL = 2**-1.5
 _ROUNDING = 64 * sys.float_info.epsilon
 
 
-class Tally(NamedTuple):
+class Spread(NamedTuple):
     """The replicates of one quantity."""
 
     replicates: list[float]  # their means
@@ -28,7 +28,7 @@ class Tally(NamedTuple):
     low: float
     high: float
     usual: float  # the value when nothing happens
-    events: int  # how often a replicate of a batch has left it
+    events: int  # how often a replicate of an increment has left it
 
     @property
     def span(self) -> float:
@@ -44,8 +44,8 @@ class Tally(NamedTuple):
 class Rung(NamedTuple):
     """One level so far."""
 
-    correction: Tally
-    fine: Tally
+    correction: Spread
+    fine: Spread
     n_samples: int  # in all replicates
     cost: float  # of all of them
     constant: bool  # by construction
@@ -56,33 +56,37 @@ class Rung(NamedTuple):
         return self.correction.evident or self.constant or self.n_samples >= PATIENCE
 
 
-def add_batch(
-    old: Rung | None, batch: Batch, level: int, k: int, constant: bool
+def add_increment(
+    old: Rung | None, increment: Increment, level: int, k: int, constant: bool
 ) -> Rung:
-    """Take in the first batch of a level, or one that doubles its points."""
-    seen, count = batch.witness, batch.means.shape[1]
+    """Take in the first increment of a level, or one that doubles its points."""
+    seen, count = increment.witness, increment.means.shape[1]
     fine = k + seen.n_outputs
     # A correction has the rounding error of its fine values.
     rounding = _ROUNDING * max(-seen.low.item(fine), seen.high.item(fine))
     n_samples = 2 * old.n_samples if old else count
     return Rung(
-        _update(old.correction if old else None, batch, k, rounding, level > 0),
-        _update(old.fine if old else None, batch, fine, rounding, False),
+        _update(old.correction if old else None, increment, k, rounding, level > 0),
+        _update(old.fine if old else None, increment, fine, rounding, False),
         n_samples,
-        n_samples * batch.cost,
+        n_samples * increment.cost,
         constant,
     )
 
 
 def _update(
-    old: Tally | None, batch: Batch, row: int, rounding: float, usually_zero: bool
-) -> Tally:
-    means = new = batch.means[row].tolist()
+    old: Spread | None,
+    increment: Increment,
+    row: int,
+    rounding: float,
+    usually_zero: bool,
+) -> Spread:
+    means = new = increment.means[row].tolist()
     count = len(new)
-    low, high = batch.witness.low.item(row), batch.witness.high.item(row)
+    low, high = increment.witness.low.item(row), increment.witness.high.item(row)
     if old is None:
         usual = 0.0 if usually_zero else sorted(new)[count // 2]
-        old = Tally(new, 0.0, 0.0, 0.0, low, high, usual, 0)
+        old = Spread(new, 0.0, 0.0, 0.0, low, high, usual, 0)
     else:
         means = [(a + b) / 2 for a, b in zip(old.replicates, new, strict=True)]
     events = old.events
@@ -92,4 +96,4 @@ def _update(
     error = math.dist(means, [mean] * count) / math.sqrt(count * (count - 1))
     expected = _FASTEST_FALL * max(old.error, old.expected_error)
     low, high = min(old.low, low), max(old.high, high)
-    return Tally(means, mean, error, expected, low, high, old.usual, events)
+    return Spread(means, mean, error, expected, low, high, old.usual, events)
