@@ -215,7 +215,7 @@ def test_memory_does_not_grow_with_the_points(coef):
         tracemalloc.stop()
         return size
 
-    assert peak(2**20) < 1.2 * peak(2**18)
+    assert peak(2**21) < 1.1 * peak(2**20)  # by which chunks have their full size
 
 
 @pytest.mark.parametrize(
