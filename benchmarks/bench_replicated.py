@@ -123,23 +123,34 @@ def coefficients() -> Table:
         controls=lambda x: (s := x.sum(axis=1) - 1) * (s * s - 1),
         control_means=0,
     )
+    nested = "Sobol', nested scramble"
     return Table(
         "The best control coefficient",
-        "Fitted to 20,000 replicates, beside the limit for many points.",
+        "Fitted to 20,000 replicates, beside the limit for many points. On nets, n^3 times "
+        "each covariance is linear in log n, so the coefficient nears its limit only like "
+        "1 / log n. The last row takes the ratio of those slopes, from 2^5 to 2^11 points.",
         ["example", "points", "fitted", "limit"],
         [
             ["sawtooth", "50 independent", beta(sawtooth, "iid", 50), "0.9992"],
             ["sawtooth", "50 strata", beta(sawtooth, Stratified(), 50), "-1"],
             ["sine", "1,024 independent", beta(sine, "iid", 1024), "2.675"],
             ["sine", "32 x 32 strata", beta(sine, Stratified(), 1024), "2.809"],
-            [
-                "sine",
-                "1,024 Sobol', nested scramble",
-                beta(sine, Sobol("owen"), 1024),
-                "2.546",
-            ],
+            ["sine", f"1,024 {nested}", beta(sine, Sobol("owen"), 1024), "2.546"],
+            ["sine", f"{nested}, extrapolated", f"{limit_on_nets(sine):.4f}", "2.546"],
         ],
     )
+
+
+def limit_on_nets(problem: Integral) -> float:
+    both = Integral(lambda x: np.column_stack([problem.f(x), problem.controls(x)]), 2)
+    estimator = ReplicatedRQMCCV(
+        sampler=Sobol("owen"), n_replicates=40_000, random_state=0
+    )
+    small, large = (
+        n**3 * np.cov(estimator.set_params(n_points=n).fit(both).replicates_.T)
+        for n in (2**5, 2**11)
+    )
+    return (large - small)[0, 1] / (large - small)[1, 1]
 
 
 def asian_strategies() -> dict[str, tuple[Any, Any]]:
@@ -205,7 +216,8 @@ def asian_table(seeds: int = 100) -> Table:
     return Table(
         "Control strategies for an Asian call",
         f"True RMSE at 24,565 points over {seeds} seeds (to 7%), with the published "
-        "estimate in brackets; those of the last column rest on five replicates. The paths "
+        "estimate in brackets; those of the last column rest on five replicates, "
+        "and are too low. The paths "
         "have 16 Cholesky steps, and A and G are the arithmetic and geometric forwards.",
         ["strategy", "Monte Carlo", "Faure, 85 x 17^2", "Faure, 5 x 17^3, pooled"],
         rows,

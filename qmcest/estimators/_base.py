@@ -94,7 +94,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
         X : problem or list of problems, default=None
             Problems with the dimension, outputs and controls of the fitted one.
         return_error : bool, default=False
-            Whether to return the errors too, with the meaning of ``error_``.
+            Whether to return the errors too, with the meaning of ``error_`` and the
+            same warnings where they are in doubt.
 
         Returns
         -------
@@ -117,6 +118,24 @@ class BaseCubature(BaseEstimator, Generic[S]):
                 else:
                     value, error = self._apply(X, evaluator, return_error)
         return (value, error) if return_error else value
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, including those of the sampler as ``sampler__name``.
+
+        Parameters
+        ----------
+        **params
+            The new values. A sampler given by its name becomes that sampler first.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        sampler = params.get("sampler", self.sampler)
+        if isinstance(sampler, str) and any(k.startswith("sampler__") for k in params):
+            params["sampler"] = as_sampler(sampler)
+        return super().set_params(**params)
 
     def _apply(
         self, X: Any, evaluator: Evaluator, with_error: bool

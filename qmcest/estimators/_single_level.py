@@ -30,9 +30,9 @@ class SingleLevelState(State):
         return self.history[-1]
 
     @property
-    def evident(self) -> NDArray[np.bool_] | bool:
+    def evident(self) -> NDArray[np.bool_]:
         """Whether enough points vary for each output's error to be believed."""
-        return True
+        raise NotImplementedError
 
     def judge(self, problem: Problem, tolerance: Tolerance | None) -> Verdict:
         """Hold the latest round against a tolerance, if there is one."""

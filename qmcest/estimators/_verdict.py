@@ -10,6 +10,7 @@ from qmcest.estimators._evaluator import Witness
 from qmcest.problems._base import PATIENCE, Problem
 
 RAISE_BUDGET = "Raise max_samples, with warm_start=True to keep the work so far."
+FIT_INSTEAD = "Fit this problem itself, with a tolerance."
 
 
 class Verdict:

@@ -84,4 +84,10 @@ class Transformer(TransformerMixin, BaseEstimator):
 
 def _check_problems(X: Any) -> list[Problem]:
     several = isinstance(X, Sequence | np.ndarray) and not isinstance(X, str)
-    return [check_problem(each) for each in (X if several else [X])]
+    try:
+        return [check_problem(each) for each in (X if several else [X])]
+    except ValueError as error:
+        raise ValueError(
+            f"{error} Transformers take only single-level problems, so MLQMCEstimator "
+            "goes without them."
+        ) from None

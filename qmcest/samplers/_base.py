@@ -37,6 +37,8 @@ class Traits:
     # Runs of base**m points that start at a multiple of base**m are well spread.
     base: int = 2
     max_points: int = MAX_POINTS
+    # More points than this exist, but no longer fill the cube.
+    useful_points: int = MAX_POINTS
     # The points do not depend on how many are wanted, so a set can grow.
     extensible: bool = True
     # The transform in which the error of 2**m points is an aliased coefficient.

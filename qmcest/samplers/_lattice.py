@@ -122,9 +122,12 @@ class Lattice(Sampler):
                 f"The first {d} components of vector share the factor {factor} with the "
                 "number of points, so points would repeat. Check vector and n_points."
             )
+        # Far past the size of its components, a lattice only crowds onto a few lines.
+        unsized = self.n_points is None and self.vector is not None and d > 1
         return Traits(
             randomized=self.randomize is not None,
             max_points=n,
+            useful_points=16 * int(vector.max()) if unsized else n,
             extensible=_is_extensible(n),
             spectrum="fourier" if _is_extensible(n) else None,
         )

@@ -225,6 +225,12 @@ def test_the_end_of_a_lattice_ends_the_fit():
     assert fitted.n_samples_ == 2048
 
 
+def test_a_small_vector_is_not_doubled_in_silence():
+    problem = Integral(lambda x: x.prod(axis=1), 2)
+    with pytest.warns(UserWarning, match="vector is too small"):
+        AdaptiveCVCubature(1e-8, sampler=Lattice([1, 233]), random_state=0).fit(problem)
+
+
 def test_what_cannot_fit_in_memory_is_refused_before_any_work(counted, monkeypatch):
     f = counted()
     with pytest.raises(MemoryError, match=r"min_samples.* [\d,.]+ GB"):

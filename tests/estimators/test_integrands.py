@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 from qmcest import Integral
+from qmcest.finance import AsianOption, BlackScholes
 from qmcest.measures import Box, Gaussian
 
 EXP2 = (math.e - 1) ** 2
@@ -274,3 +275,26 @@ def test_controls_are_counted_once_they_have_run(make):
 def test_problems_cannot_be_changed(model):
     with pytest.raises(AttributeError, match="Make a new one"):
         model.spot = 121
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_control_that_matches_a_few_rare_values_is_not_believed(make):
+    option = AsianOption(BlackScholes(100, 0.05, 0.2), 176, 1, n_steps=8)
+    fits = [make(atol=1e-3, random_state=seed).fit(option) for seed in range(15)]
+    # A handful of values of any size give no more than the order of the error.
+    ratios = [
+        abs(fit.integral_ - 8.08e-5) / fit.error_ for fit in fits if fit.converged_
+    ]
+    assert np.median(ratios) < 0.5
+    assert max(ratios) < 10
+
+
+def test_an_error_from_predict_comes_with_the_same_warnings(make):
+    def problem(f, mean):
+        return Integral(f, 2, controls=[square], control_means=[mean])
+
+    fitted = make(coef=[0.0]).fit(problem(exp_sum, 7 / 6))
+    with pytest.warns(UserWarning, match="is given as 1.5"):
+        fitted.predict(problem(exp_sum, 1.5), return_error=True)
+    with pytest.warns(ConvergenceWarning, match="same value"):
+        fitted.predict(problem(lambda x: x[:, 0] < 1e-9, 7 / 6), return_error=True)

@@ -98,6 +98,12 @@ def test_nested_parameters_and_refitting(make, model):
     assert not hasattr(estimator.fit(EXP3), "coef_")
 
 
+def test_a_named_sampler_takes_nested_parameters(make):
+    estimator = make().set_params(sampler="sobol", sampler__randomize="owen")
+    assert estimator.sampler.randomize == "owen"
+    assert make().set_params(sampler__randomize=None).sampler.randomize is None
+
+
 def test_predict_applies_the_fitted_rule(make):
     def option(spot):
         model = BlackScholes(spot, 0.01, 0.5)

@@ -125,6 +125,18 @@ def test_intervals_cover_and_are_not_idle(parameters):
     assert widths.mean() < 2.5 * 1.96 * np.sqrt(np.mean(errors**2))
 
 
+@pytest.mark.parametrize("sampler", [Sobol(), Sobol("owen")], ids=str)
+def test_a_smooth_term_does_not_hide_that_replicates_agree_on_a_step(sampler):
+    problem = Integral(
+        lambda x: (x[:, 0] < 0.123) + np.exp(x[:, 1]), 2, exact=np.e - 0.877
+    )
+    fits = [
+        ReplicatedRQMCCV(sampler=sampler, random_state=s).fit(problem)
+        for s in range(40)
+    ]
+    assert all(abs(fit.integral_ - problem.exact) <= fit.error_ < 1e-3 for fit in fits)
+
+
 @pytest.mark.parametrize("edge", [0.5001, 0.5003, 0.5009])
 def test_replicates_that_agree_on_a_step_still_cover(edge):
     problem = Integral(lambda x: x[:, 0] < edge, 1)

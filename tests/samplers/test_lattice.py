@@ -88,9 +88,9 @@ def test_each_component_is_the_best_of_all(sizes, order):
 
 def test_waiting_between_transforms_costs_little(monkeypatch):
     weights = 0.5 / np.sqrt(np.arange(1, 251))
-    exact = construct_lattice(250, 4096, min_points=4096, verbose=0).vector
+    exact = construct_lattice(250, 4096, weights=weights, min_points=4096).vector
     monkeypatch.setattr(_construction, "_SHORT_ORBIT", 4)
-    quick = construct_lattice(250, 4096, min_points=4096, verbose=0).vector
+    quick = construct_lattice(250, 4096, weights=weights, min_points=4096).vector
     assert (quick != exact).any()
     assert len(set(quick)) == 250
     assert squared_error(quick, 4096, weights) < 1.002 * squared_error(

@@ -21,7 +21,7 @@ from qmcest.estimators._evaluator._witness import check_same_shape
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._single_level import SingleLevelCubature
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.estimators._verdict import RAISE_BUDGET
+from qmcest.estimators._verdict import FIT_INSTEAD, RAISE_BUDGET
 from qmcest.problems._base import Problem, check_problem
 from qmcest.samplers._base import Sampler
 
@@ -221,6 +221,12 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
                 "The sampler is not randomized, so the estimate is biased and error_ "
                 "may not hold. Use its default randomization."
             )
+        if state.n > rounds.traits.useful_points:
+            warn(
+                f"The lattice's vector is too small for {state.n:,} points: it stops "
+                "improving, and error_ may not hold. Give Lattice the n_points that the "
+                "vector was made for, or use its default vector."
+            )
         if any((output.limits[0] > output.limits[1]).any() for output in state.outputs):
             warn(
                 "The integrand is outside the cone that error_bound='cone' assumes, so "
@@ -254,8 +260,10 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         check_same_shape(state.witness.shape, shape)
         while state.n < fitted.n:
             state = rounds.advance(state, evaluator)
-        integral, error = state.latest
-        return as_value(integral, shape), as_value(error + problem._bias, shape)
+        verdict = state.judge(problem, None)
+        self._warn_of_doubts(state, rounds)
+        verdict.warn_if_short(FIT_INSTEAD)
+        return as_value(verdict.integral, shape), as_value(verdict.error, shape)
 
 
 def _peak_bytes(n: int, rows: int) -> int:

@@ -16,6 +16,7 @@ import numpy as np
 
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.estimators._adaptive._bases import Basis, Spectrum
+from qmcest.problems._base import FEWEST_EVENTS
 
 _SIGMAS = 2.8  # a normal error exceeds this 1 time in 200
 _SUBNET_SIGMAS = 2.0  # lower, because errors of subnets largely cancel
@@ -26,8 +27,6 @@ _MAX_SAMPLE = 2**12
 _NORMAL_LOW, _NORMAL_HIGH = 0.5149, 1.4453
 # A spectrum at least this flat may come from isolated points.
 _WHITE = 0.85
-# If fewer points than this make most of the variance, they say little about the rest.
-_FEWEST_EVENTS = 8
 
 
 class Noise(NamedTuple):
@@ -52,7 +51,7 @@ def measure_noise(
         # For a count of k rare events this is close to Poisson's upper limit.
         events, share = _count_events(spectrum / sigma, basis)
         floor *= 1 + events**-0.5
-        evident = events >= _FEWEST_EVENTS or share < 0.5
+        evident = events >= FEWEST_EVENTS or share < 0.5
     bound = max(floor, _SUBNET_SIGMAS * _subnet_error(spectrum))
 
     # Where the values are constant on cells, or the points cannot see inside them,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qmcest._typing import FloatArray
 from qmcest.estimators._adaptive import _cone
 from qmcest.estimators._adaptive._bases import BASES, Spectrum
-from qmcest.estimators._adaptive._coefficients import fit_coefficients
+from qmcest.estimators._adaptive._coefficients import fit_coefficients, varies_enough
 from qmcest.estimators._adaptive._robust import Noise, measure_noise
 from qmcest.estimators._base import Origin
 from qmcest.estimators._controls import fixed_coefficients
@@ -105,11 +105,16 @@ class Rounds:
         coef = old.coef if old else self._first_coef(k, witness.n_outputs, len(h))
         g = subtract_controls(f, h, coef)
         kappa = _cone.order(g, old.kappa if old else None)
-        if len(h) and isinstance(rule, str) and (old is None or rule == "updated"):
+        if not (len(h) and isinstance(rule, str)):
+            refit = False
+        elif first_fit := not coef.any():
+            refit = varies_enough(f, self.basis, len(h), 16 * f_rounding)
+        else:
+            refit = rule == "updated"
+        if refit:
             coef = fit_coefficients(self.method.regressor, f, h, g, kappa, h_rounding)
             g = subtract_controls(f, h, coef)
-            if old is None:
-                kappa = _cone.order(g)
+            kappa = _cone.order(g) if first_fit else kappa
 
         rounding = f_rounding + np.abs(coef) @ h_rounding
         error, evident, limits = _cone.cone_bound(g, kappa), True, np.empty((2, 0))

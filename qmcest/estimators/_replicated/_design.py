@@ -45,23 +45,24 @@ class Segments(NamedTuple):
     """The cuts of each replicate."""
 
     edges: IndexArray  # from 0 to n_points
-    rows: IndexArray  # the segments, all of one length, that coefficients are fitted to
+    blocks: IndexArray  # the edges of equal blocks that are point sets themselves
+    picks: IndexArray  # the points that are segments of their own
 
 
 def cut(design: Design, rule: str | None, traits: Traits, n_controls: int) -> Segments:
-    """Return the segments that a rule for the coefficients needs."""
-    n = design.n_points
-    if rule == "internal":
+    """Return the segments that the interval and the rule for the coefficients need."""
+    n, blocks = design.n_points, np.array([0, design.n_points])
+    if rule == "internal" or traits.spectrum == "walsh":
         length = _power_below(n // max(FEWEST_BLOCKS, n_controls + 6), traits.base)
-        return Segments(np.append(np.arange(0, n, length), n), np.arange(n // length))
+        blocks = np.arange(0, n + 1, length)
+    picks = blocks[:0]
     if rule == "pooled" and n_controls:
         count = max(MAX_POOLED // design.n_replicates, 1)
         picks = np.arange(min(count, n))
         if count < n and not traits.extensible:  # its first points may lie in a corner
             picks = np.unique((picks * 0.6180339887498949 % 1 * n).astype(np.intp))
-        edges = np.unique(np.concatenate([picks, picks + 1, [0, n]]))
-        return Segments(edges, edges.searchsorted(picks))
-    return Segments(np.array([0, n]), np.array([0]))
+    edges = np.unique(np.concatenate([blocks, picks, picks + 1, [n]]))
+    return Segments(edges, blocks, picks)
 
 
 def _power_below(n: int, base: int) -> int:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from qmcest._typing import RandomState, Value
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.estimators._base import Origin, as_value, cannot_resume
-from qmcest.estimators._controls import check_coef, controlled, warn_of_wrong_mean
+from qmcest.estimators._controls import check_coef, controlled
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._evaluator._witness import check_same_shape
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
@@ -20,7 +20,7 @@ from qmcest.estimators._replicated._rounds import (
 )
 from qmcest.estimators._single_level import SingleLevelCubature
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.estimators._verdict import RAISE_BUDGET, Verdict
+from qmcest.estimators._verdict import FIT_INSTEAD, RAISE_BUDGET, Verdict
 from qmcest.problems._base import Problem, check_problem
 from qmcest.samplers._base import Sampler
 
@@ -55,8 +55,8 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         - ``"pooled"``: regress single points, at most 32,768 of them, which gives the
           Monte Carlo coefficient.
         - ``"internal"``: regress the means of 16 or more consecutive blocks of each
-          replicate. This works with one replicate too, whose blocks then give a
-          conservative error.
+          replicate. This works with one replicate too, whose blocks then give the
+          error. That is conservative with ``Sobol("owen")``, and mostly so otherwise.
         - An array of shape ``(n_controls,)`` or ``(n_outputs, n_controls)``: fixed.
     regressor : {"l2", "l1"} or scikit-learn linear regressor, default="l2"
         How coefficients are fitted; see :class:`ControlVariateRegressor`.
@@ -199,10 +199,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
                 ):
                     break
                 state = rounds.advance(state, evaluator)
-        if rounds.n_controls:
-            seen, _, errors = rounds.control_interval(state.tally)
-            for j, error in enumerate(errors):
-                warn_of_wrong_mean(problem, j, seen[j], error)
+        rounds.check_control_means(state.tally)
         verdict.warn_if_short(RAISE_BUDGET)
         return self
 
@@ -257,4 +254,10 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         tally = rounds.evaluate(None, design, evaluator)
         check_same_shape(tally.witness.shape, shape)
         integral, _, error = rounds.interval(tally, fitted.coef)
-        return as_value(integral, shape), as_value(error + problem._bias, shape)
+        verdict = Verdict(
+            problem, tally.witness, design.n_samples, integral, error, None, True
+        )
+        rounds.check_control_means(tally)
+        if with_error:
+            verdict.warn_if_short(FIT_INSTEAD)
+        return as_value(integral, shape), as_value(verdict.error, shape)

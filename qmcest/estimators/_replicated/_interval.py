@@ -7,6 +7,7 @@ from scipy.special import ndtri, stdtrit
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._regressor import orthonormalize, standardize
+from qmcest.estimators._replicated._unseen import tie_bound
 
 # A sample more skewed than this has shown its long tail, which has widened it already.
 _MAX_SKEWNESS = 0.4
@@ -30,9 +31,9 @@ class Interval(NamedTuple):
             estimate, np.hypot(self.std_error, shift), self.half_width + shift
         )
 
-    def widened(self, extra: FloatArray) -> "Interval":
-        """Return the interval with `extra` added on each side."""
-        return self._replace(half_width=self.half_width + extra)
+    def at_least(self, half_width: FloatArray) -> "Interval":
+        """Return the interval, widened where it is narrower than that."""
+        return self._replace(half_width=np.maximum(self.half_width, half_width))
 
 
 class Controls(NamedTuple):
@@ -82,7 +83,7 @@ def mean_interval(
     return Interval(
         centre,
         std_error,
-        np.maximum(half_width, _tie_bound(residuals, alpha, rounding)) + rounding,
+        np.maximum(half_width, tie_bound(residuals, alpha, rounding)) + rounding,
     )
 
 
@@ -98,15 +99,3 @@ def _quantile(z: FloatArray, freedom: float, alpha: float) -> FloatArray:
     skewness = np.abs(np.mean(z**3, axis=0)) + np.sqrt(6 / count)
     of_mean = np.minimum(skewness / np.sqrt(count), _MAX_SKEWNESS)
     return -stdtrit(freedom, alpha / 2) + of_mean * (2 * x * x + 1) / 6
-
-
-def _tie_bound(residuals: FloatArray, alpha: float, rounding: FloatArray) -> FloatArray:
-    """Bound the error when most replicates agree, which Student's t then understates."""
-    distance = np.abs(residuals - np.median(residuals, axis=0))
-    tied = np.mean(distance <= rounding, axis=0) > 0.5
-    return tied * unseen_bound(distance.max(axis=0), len(residuals), alpha)
-
-
-def unseen_bound(size: FloatArray, trials: int, alpha: float) -> FloatArray:
-    """Bound what an event of some size adds to a mean, if so many trials can miss it."""
-    return size * np.log(2 / alpha) / trials

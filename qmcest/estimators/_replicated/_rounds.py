@@ -10,20 +10,25 @@ from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.estimators._base import Origin
-from qmcest.estimators._controls import controlled, fixed_coefficients
+from qmcest.estimators._controls import (
+    WRONG_MEAN,
+    controlled,
+    fixed_coefficients,
+    warn_of_wrong_mean,
+)
 from qmcest.estimators._evaluator import Evaluator, PointSets
-from qmcest.estimators._evaluator._witness import EPSILON, ROUNDING
+from qmcest.estimators._evaluator._witness import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
 from qmcest.estimators._replicated._interval import (
     Controls,
     Interval,
     mean_interval,
-    unseen_bound,
 )
 from qmcest.estimators._replicated._tally import Tally, extend
+from qmcest.estimators._replicated._unseen import hidden_jump, tie_bound, unseen_bound
 from qmcest.estimators._single_level import SingleLevelState, record_round
-from qmcest.problems._base import PATIENCE, Problem
+from qmcest.problems._base import FEWEST_EVENTS, PATIENCE, Problem
 
 
 def _trimmed_mean(replicates: FloatArray) -> FloatArray:
@@ -61,6 +66,15 @@ class ReplicatedState(SingleLevelState):
     def tally(self) -> Tally:
         """The values alone."""
         return Tally(self.edges, self.sums, self.witness)
+
+    @property
+    def evident(self) -> NDArray[np.bool_]:
+        """Whether enough replicates have seen each output leave its usual value."""
+        witness, k = self.witness, len(self.coef)
+        means, slack = self.tally.means[:k].T, EPSILON * witness.magnitude[:k]
+        above = (means > witness.low[:k] + slack).sum(axis=0)
+        below = (means < witness.high[:k] - slack).sum(axis=0)
+        return np.minimum(above, below) >= min(FEWEST_EVENTS, len(means) / 2)
 
 
 class Rounds:
@@ -115,44 +129,50 @@ class Rounds:
 
     def interval(self, tally: Tally, coef: FloatArray) -> Interval:
         """Aggregate the replicates, and find an interval about the result."""
-        design, witness, k, alpha = (
-            tally.design,
-            tally.witness,
-            len(coef),
-            self.method.alpha,
-        )
+        witness, k, alpha = tally.witness, len(coef), self.method.alpha
         size = witness.magnitude[:k] + np.abs(coef) @ witness.magnitude[k:]
         replicates = controlled(tally.means, coef, self.problem).T
-        if self.rule == "replicates" or design.n_replicates == 1:
-            units = self._independent_means(tally)
+        units = self._independent_means(tally)
+        if self.rule == "replicates" or len(replicates) == 1:
             controls = Controls(units[:, k:], self.problem._control_means)
             interval = mean_interval(units[:, :k], alpha, EPSILON * size, controls)
         else:
             spent = (
-                self.n_controls / len(self._segments(design).rows) if self.rule else 0
+                self.n_controls * len(replicates) / len(self._rows(tally))
+                if self.rule
+                else 0
             )
             interval = mean_interval(replicates, alpha, EPSILON * size, spent=spent)
 
-        values = controlled(witness.distinct_values, coef, self.problem)
-        hidden = _may_hide_a_jump(interval, values, size)
-        if (
-            design.n_samples >= PATIENCE
-        ):  # by now, believe that the controls are perfect
-            hidden &= np.ptp(values, axis=1) > ROUNDING * size
-        unseen = unseen_bound(hidden * witness.spread[:k], design.n_samples, alpha)
-        estimate = AGGREGATES[self.method.aggregate](replicates)
-        return interval.around(estimate).widened(unseen)
-
-    def control_interval(self, tally: Tally) -> Interval:
-        """Return an interval for the mean of each control, from its own values."""
-        witness, k, alpha = tally.witness, tally.witness.n_outputs, 0.01
-        size = witness.magnitude[k:]
-        interval = mean_interval(
-            self._independent_means(tally)[:, k:], alpha, EPSILON * size
+        blocks = self._segments(tally.design).blocks
+        jump = hidden_jump(
+            interval.std_error,
+            controlled(witness.distinct_values, coef, self.problem),
+            controlled(tally.block_means(blocks), coef, self.problem),
+            blocks[1],
+            witness.spread[:k],
+            size,
+            patient=tally.design.n_samples >= PATIENCE,
         )
-        hidden = _may_hide_a_jump(interval, witness.distinct_values[k:], size)
-        jump = np.where(witness.varied[k:], hidden * witness.spread[k:], np.inf)
-        return interval.widened(unseen_bound(jump, tally.design.n_samples, alpha))
+        floor = unseen_bound(jump, tally.design.n_samples, alpha)
+        if self.rule and self.n_controls:  # they can match a few rare values exactly
+            floor = np.maximum(floor, tie_bound(units[:, :k], alpha, EPSILON * size))
+        return interval.at_least(floor).around(
+            AGGREGATES[self.method.aggregate](replicates)
+        )
+
+    def check_control_means(self, tally: Tally) -> None:
+        """Warn of each control whose own interval is far from its given mean."""
+        if not self.n_controls:
+            return
+        witness, k, alpha = tally.witness, tally.witness.n_outputs, 0.01
+        units = self._independent_means(tally)[:, k:]
+        seen, _, errors = mean_interval(units, alpha, EPSILON * witness.magnitude[k:])
+        errors += (
+            unseen_bound(witness.spread[k:], tally.design.n_samples, alpha) / WRONG_MEAN
+        )
+        for j in np.flatnonzero(witness.varied[k:]).tolist():
+            warn_of_wrong_mean(self.problem, j, seen[j], errors[j])
 
     def _segments(self, design: Design) -> Segments:
         return cut(design, self.rule, self.traits, self.n_controls)
@@ -161,24 +181,20 @@ class Rounds:
         k, coef = tally.witness.n_outputs, self.method.coef
         if not isinstance(coef, str):
             return fixed_coefficients(coef, k, self.n_controls)
-        rows = tally.sums[:, :, self._segments(tally.design).rows]
-        rows = rows.reshape(len(rows), -1).T
+        rows = self._rows(tally)
         return self.method.regressor._solve(rows[:, k:], rows[:, :k])
+
+    def _rows(self, tally: Tally) -> FloatArray:
+        """Return the means that the rule fits coefficients to, one in each row."""
+        segments = self._segments(tally.design)
+        if self.rule == "internal":
+            means = tally.block_means(segments.blocks)
+        elif len(segments.picks):
+            means = tally.sums[:, :, tally.edges.searchsorted(segments.picks)]
+        else:
+            means = tally.means
+        return means.reshape(len(means), -1).T
 
     def _independent_means(self, tally: Tally) -> FloatArray:
         """Return the means of the replicates, or of the blocks of a single one, as rows."""
-        if tally.design.n_replicates > 1:
-            return tally.means.T
-        return tally.sums[:, 0, self._segments(tally.design).rows].T / tally.edges[1]
-
-
-def _may_hide_a_jump(
-    interval: Interval, values: FloatArray, size: FloatArray
-) -> NDArray[np.bool_]:
-    """Tell where the replicates agree, and a few single values repeat too.
-
-    Replicates may agree because the rule is exact. But an integrand that is flat in
-    places may as well have a jump between the points, or beyond them.
-    """
-    repeats = np.diff(np.sort(values), axis=1) <= ROUNDING * size[:, np.newaxis]
-    return (interval.std_error <= EPSILON * size) & repeats.any(axis=1)
+        return tally.means.T if tally.design.n_replicates > 1 else self._rows(tally)

@@ -28,6 +28,11 @@ class Tally(NamedTuple):
         """The (outputs + controls, replicates) means."""
         return self.sums.sum(axis=2) / self.edges[-1]
 
+    def block_means(self, blocks: IndexArray) -> FloatArray:
+        """Return the (outputs + controls, replicates, blocks) means of equal blocks."""
+        whole = self.sums[:, :, : self.edges.searchsorted(blocks[-1])]
+        return _merge(whole, self.edges, blocks) / blocks[1]
+
 
 def extend(
     old: Tally | None,
