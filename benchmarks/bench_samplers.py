@@ -46,7 +46,7 @@ def tables() -> Iterator[Table]:
         "The RMSE of the default lattice divided by that of QMCPy's default vector "
         "(Kuo's lattice-33002), at each power of 2 from 2^10 to 2^20 points. A shifted "
         f"rule is unbiased, so its RMSE is the standard deviation over {N_SHIFTS} random "
-        "shifts. The target for the geometric mean over all is 1.1 or less.",
+        "shifts.",
         ["integrand", "geometric mean", "least", "largest"],
         [
             [name, *(f"{summary(r):.2f}" for summary in (geometric_mean, min, max))]

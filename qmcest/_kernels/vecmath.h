@@ -18,19 +18,23 @@
 #define LN2_HIGH 0x1.62e42fee00000p-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
 
-/* Horner's rule, highest power first. */
+/* Horner's rule, highest power first, on the even and the odd powers side by side.
+ * One long chain of multiply-adds would leave the vector units waiting. */
 INLINE double horner(const double *c, int count, double x) {
-    double sum = c[0];
+    double square = x * x, a = c[0], b = c[1];
     UNROLL
-    for (int k = 1; k < count; k++) sum = sum * x + c[k];
-    return sum;
+    for (int k = 2; k < count; k++) {
+        if (k % 2) b = b * square + c[k];
+        else a = a * square + c[k];
+    }
+    return count % 2 ? b * x + a : a * x + b;
 }
 #define POLYNOMIAL(c, x) horner(c, sizeof c / sizeof c[0], x)
 
 INLINE double vec_min(double a, double b) { return a < b ? a : b; }
 INLINE double vec_max(double a, double b) { return a > b ? a : b; }
 
-/* exp(x) to 2 ulp; 0 below -708 and infinity above 709. */
+/* exp(x) to 3 ulp; 0 below -708 and infinity above 709. */
 INLINE double vec_exp(double x) {
     static const double c[] = {
         2.510038549551032e-08, 2.7620088445409746e-07, 2.7557268459997064e-06,
@@ -47,7 +51,7 @@ INLINE double vec_exp(double x) {
     return x > 709.0 ? INFINITY : y;
 }
 
-/* log(x) to 2 ulp, for finite x > 0 only. */
+/* log(x) to 3 ulp, for finite x > 0 only. */
 INLINE double vec_log(double x) {
     static const double c[] = {
         0.1461703754879165, 0.1533167403016786, 0.18182890556695602,
