@@ -52,7 +52,8 @@ def construct_lattice(
     weights : float or array-like of shape (dimension,), default=None
         Product weights: the importance of each coordinate. A set of coordinates has the
         product of their weights. With neither kind of weight given, coordinate
-        ``j`` has ``0.5 / sqrt(j)``, as in the default lattice.
+        ``j`` has ``2 / sqrt(j)`` up to 32 and ``0.5 / sqrt(j)`` after that, as in the
+        default lattice.
     order_weights : array-like, default=None
         Order-dependent weights: a further factor for the sets of 1, 2, 3, ...
         coordinates. Larger sets are ignored. Without `weights`, every coordinate has
@@ -103,8 +104,10 @@ def _check_weights(
     weights: ArrayLike | None, order_weights: ArrayLike | None, d: int
 ) -> tuple[FloatArray, FloatArray | None]:
     if weights is None and order_weights is None:
-        # A slow decay favours the first coordinates and neglects none.
-        return 0.5 / np.sqrt(np.arange(1, d + 1)), None
+        # A slow decay neglects no coordinate. Heavier first ones guard their higher
+        # interactions, which would otherwise alias unseen over several doublings.
+        j = np.arange(1, d + 1)
+        return np.where(j <= 32, 2, 0.5) / np.sqrt(j), None
     product = check_array("weights", 1.0 if weights is None else weights)
     if weights is None or np.ndim(weights) == 0:
         product = product.repeat(d)
