@@ -38,6 +38,13 @@ PUBLISHED = {
     "barrier": (TIGHT, 1.92, 1.81, 2e-4, 60_700),
 }
 
+# Contracts whose value or whose corrections come from rare paths, with a tolerance.
+RARE = {
+    "up-and-in at 1.7": (BarrierOption(MODEL, 1, 1, 1.7), 5e-4),
+    "up-and-out at 1.9": (BarrierOption(MODEL, 1, 1, 1.9, knock="up-and-out"), 3e-4),
+    "European, strike 1.8": (EuropeanOption(MODEL, 1.8, 1), 5e-5),
+}
+
 
 def contracts(**options: Any) -> dict[str, Any]:
     return {
@@ -98,6 +105,8 @@ def accuracy() -> Table:
     }
     cases["mean-reverting SDE"] = (*mean_reverting(), 5e-4, None)
     cases["basket"] = (*basket(), 5e-4, None)
+    for name, (option, rmse) in RARE.items():
+        cases[name] = (option, option.exact, rmse, None)
     rows = []
     for name, (option, exact, rmse, reference) in cases.items():
         tolerances = (2 * rmse, rmse)
@@ -111,8 +120,9 @@ def accuracy() -> Table:
         "Multilevel: the true RMSE of the default rule",
         "200 seeds for each row, with the standard error of the ratio. The five "
         "contracts have spot and strike 1, rate 0.05, volatility 0.2, maturity 1 and a "
-        "down-and-out barrier at 0.85. Cost is the mean number of fine time steps. The "
-        "reference is the cost of a NumPy version of the published rule and couplings, "
+        "down-and-out barrier at 0.85. The last three problems are calls on the same "
+        "model that depend on rare paths. Cost is the mean number of fine time steps. "
+        "The reference is the cost of a NumPy version of the published rule and couplings, "
         "as in the next table.",
         ["problem", "rmse", "true RMSE / rmse", "cost", "cost / reference"],
         rows,

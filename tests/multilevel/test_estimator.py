@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtri
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
@@ -144,6 +145,63 @@ def test_nothing_seen_is_not_convergence(stopping):
         assert not fit(event(1e-12), stopping=stopping).converged_
     result = fit(event(1e-3), None, rel_rmse=0.1, stopping=stopping)
     assert result.integral_ == pytest.approx(1e-3, rel=0.3)
+
+
+def bump(level, u):
+    """Never zero, but nearly all of the mean comes from one point in a thousand."""
+    y = np.exp(-2 * (ndtri(u[:, 0]) - 4) ** 2)
+    return [y * (1 + 2.0**-k) for k in (level, level - 1)]
+
+
+def spike(level, u):
+    """A rare large value, behind values that move all the time."""
+    return [
+        u[:, 1] * (1 + 4.0**-k) + 30 * (u[:, 0] < 0.005) for k in (level, level - 1)
+    ]
+
+
+RARE = {
+    "up-and-in": (BarrierOption(MODEL, 1, 1, 1.7), 1e-3),
+    "down-and-in": (
+        BarrierOption(MODEL, 1, 1, 0.55, knock="down-and-in", kind="put"),
+        2e-4,
+    ),
+    "up-and-out": (BarrierOption(MODEL, 1, 1, 1.7, knock="up-and-out"), 1e-3),
+    "European": (EuropeanOption(MODEL, 1.7, 1), 1e-4),
+    "bump": (MultilevelIntegral(bump, 1, exact=math.exp(-6.4) / math.sqrt(5)), 3e-4),
+    "spike": (MultilevelIntegral(spike, 2, exact=0.65), 0.05),
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_true_rmse_with_rare_large_values(name):
+    problem, rmse = RARE[name]
+    values = [fit(problem, rmse, random_state=seed).integral_ for seed in range(12)]
+    assert np.sqrt(np.mean((np.array(values) - problem.exact) ** 2)) < rmse
+
+
+def test_tiny_values_are_no_evidence():
+    with pytest.warns(ConvergenceWarning, match="large values at too few"):
+        assert not fit(BarrierOption(MODEL, 1, 1, 3)).converged_
+
+
+def test_published_rule_has_no_least_number_of_points():
+    assert fit(EUROPEAN, 0.1, stopping="giles").n_samples_ == 3 * 32
+    assert fit(EUROPEAN, 0.1).n_samples_ >= 1024
+
+
+@pytest.mark.parametrize(
+    ("problem", "match"),
+    [
+        (EuropeanOption(MODEL, 2.2, 1), "one value.*Fit it"),
+        (BarrierOption(MODEL, 1, 1, 2.2), "too few.*Fit it"),
+    ],
+)
+def test_predict_warns_of_an_error_that_it_cannot_judge(problem, match):
+    result = fit(EUROPEAN, 1e-3)
+    with pytest.warns(ConvergenceWarning, match=match):
+        value, _ = result.predict(problem, return_error=True)
+    assert result.predict(problem) == value
 
 
 def test_a_level_without_randomness_is_not_doubled_for_ever():

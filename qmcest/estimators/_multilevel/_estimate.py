@@ -6,13 +6,15 @@ from functools import cached_property
 from scipy.special import stdtrit
 
 from qmcest.estimators._multilevel import _giles, _robust
-from qmcest.estimators._multilevel._rung import Rung
+from qmcest.estimators._multilevel._rung import MIN_EVENTS, Rung
 from qmcest.problems._base import PATIENCE
 
 RULES = {"robust": _robust, "giles": _giles}
 
 # The chance that a sound pair of levels looks inconsistent, if errors are normal.
 _FALSE_ALARM = 1e-9
+
+_RARE_EVENT = "For a rare event, change variables to make it common."
 
 
 class Estimate:
@@ -47,10 +49,13 @@ class Estimate:
 
     @property
     def blind(self) -> bool:
-        """Whether the values have hardly moved, on too few points to believe that."""
+        """Whether more points are needed before the error can be believed."""
         if self.rungs[-1].constant or self.n_samples >= PATIENCE:
             return False
-        return not any(rung.fine.evident for rung in self.rungs)
+        return self.n_samples < self._rule.MIN_POINTS or not self._has_seen(MIN_EVENTS)
+
+    def _has_seen(self, n_events: float) -> bool:
+        return any(self._rule.events(rung) >= n_events for rung in self.rungs)
 
     def cheapest_level(self) -> int:
         """Return the level that costs the least to double."""
@@ -77,15 +82,27 @@ class Estimate:
                 return level
         return None
 
-    def shortfall(self, target: float, min_level: int, obstacle: str = "") -> str:
-        """Say why the estimate has not converged, if it has not."""
-        work = f"{self.n_samples:,} points on levels 0 to {self.finest}"
+    def doubt(self, remedy: str) -> str:
+        """Say why the values allow no estimate of the error, if they do not."""
         if not self.varied:
             return (
-                f"had one value on each level, in {work}. Either it is not random, or "
-                "it differs only on a set too small to have been hit, and the error "
-                "cannot be judged. For a rare event, change variables to make it common."
+                f"had one value on each level, in {self._work}. Either it is not random, "
+                "or it differs only on a set too small to have been hit, and the error "
+                f"cannot be judged. {remedy}"
             )
+        # A fit seeks twice as many, so that problems close to it pass in predict.
+        if self.rungs[-1].constant or self._has_seen(MIN_EVENTS / 2):
+            return ""
+        return (
+            f"took its large values at too few of the {self._work} for its error to be "
+            f"trusted. {remedy}"
+        )
+
+    def shortfall(self, target: float, min_level: int, obstacle: str = "") -> str:
+        """Say why the estimate has not converged, if it has not."""
+        work = self._work
+        if not self.varied:
+            return self.doubt(_RARE_EVENT)
         if self.error > target:
             return (
                 f"has an error of {self.error:.3g} (standard error {self.std_error:.3g}, "
@@ -96,4 +113,8 @@ class Estimate:
             return (
                 f"has had only {work}, too few for its error to be trusted. {obstacle}"
             )
-        return ""
+        return self.doubt(_RARE_EVENT)
+
+    @property
+    def _work(self) -> str:
+        return f"{self.n_samples:,} points on levels 0 to {self.finest}"

@@ -45,7 +45,8 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     stopping : {"robust", "giles"}, default="robust"
         ``"giles"`` is the published rule, which takes the bias to halve on each level
         and can overshoot `rmse`. ``"robust"`` measures how fast the bias falls, and
-        allows for the noise in the estimates of both bias and variance.
+        allows for rare values and for the noise in the estimates of both bias and
+        variance. It takes at least 1024 points, most of them on coarse levels.
     min_level, max_level : int, default=2 and 20
         Limits on the finest level. A contract takes ``2**level`` time steps.
     max_cost : float, default=2**32
@@ -250,13 +251,10 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
 
     def _shortfall(self, ladder: Ladder, obstacle: str = "") -> str:
         """Say why the fit has not converged, if it has not."""
-        for k, target in enumerate(ladder.targets()):
-            if reason := ladder.estimates[k].shortfall(
-                target, self.min_level, obstacle
-            ):
-                subject = f"Output {k}" if ladder.state.shape else "The problem"
-                return f"{subject} {reason}"
-        return ""
+        pairs = zip(ladder.estimates, ladder.targets(), strict=True)
+        return ladder.first_reason(
+            each.shortfall(target, self.min_level, obstacle) for each, target in pairs
+        )
 
     def _warn_of_doubts(self, ladder: Ladder, obstacle: str) -> None:
         levels = (estimate.uncoupled_level() for estimate in ladder.estimates)
@@ -278,5 +276,8 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         ladder.step(0)
         check_same_shape(ladder.state.shape, fitted.shape)
         ladder.repeat(fitted.steps[1:])
+        doubts = (each.doubt("Fit it instead.") for each in ladder.estimates)
+        if with_error and (message := ladder.first_reason(doubts)):
+            warn(message, ConvergenceWarning)
         value, error = ladder.read("integral", "error")
         return value, error

@@ -4,6 +4,13 @@ from collections.abc import Sequence
 
 from qmcest.estimators._multilevel._rung import Rung
 
+MIN_POINTS = 0
+
+
+def events(rung: Rung) -> float:
+    """Return how often the values of a level have moved."""
+    return rung.fine.events
+
 
 def standard_errors(rungs: Sequence[Rung]) -> list[float]:
     """Return the standard error of each level, as its replicates give it."""

@@ -1,5 +1,6 @@
 """The levels of a fit in progress."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -114,6 +115,14 @@ class Ladder:
     def read(self, *names: str) -> list[Value]:
         """Return attributes of the estimates, each in the shape of the integral."""
         return [self._gather(self.estimates, name) for name in names]
+
+    def first_reason(self, reasons: Iterable[str]) -> str:
+        """Given a complaint or "" for each output, return the first with its subject."""
+        for k, reason in enumerate(reasons):
+            if reason:
+                subject = f"Output {k}" if self.state.shape else "The problem"
+                return f"{subject} {reason}"
+        return ""
 
     def history(self, min_level: int) -> list[dict[str, Any]]:
         """Describe the estimates that each finest level from `min_level` on gave."""

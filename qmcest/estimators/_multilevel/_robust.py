@@ -11,9 +11,19 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._multilevel._rung import Rung
+from qmcest.problems._base import PATIENCE
+
+# Fewer points than this can easily miss one value in a few hundred.
+MIN_POINTS = 2**10
+# A level whose values have less than this share of the widest span has missed a tail.
+_NARROW = 0.1
 
 # The least share of the noise in one point that is believed to pass to the next level.
 _LEAST_LEFT = 0.4
+# The share that passes to a level with so few points that one of them matters more, if
+# it is as far out as _TAIL_SHARE of the span of the coarser corrections.
+_TAIL_LEFT = 0.65
+_TAIL_SHARE = 0.2
 
 # The orders of bias that are considered, and the one that is assumed when in doubt.
 _ORDERS = np.arange(1, 61) / 20
@@ -24,24 +34,54 @@ _LEEWAY = 0.15
 _MARGIN = 1.5
 
 
+def events(rung: Rung) -> float:
+    """Return how often the values of a level have moved, counted by size.
+
+    Tiny values, such as the chances of crossing a far barrier, say nothing of the large
+    ones that carry the mean.
+    """
+    return rung.large_events
+
+
 def standard_errors(rungs: Sequence[Rung]) -> list[float]:
     """Return the standard error of each level, raised where it looks lucky."""
     # An error from R replicates is itself uncertain by this share.
     uncertainty = 1 / math.sqrt(2 * len(rungs[0].fine.replicates) - 2)
-    errors, least_noise = [], 0.0
-    jump = max(rung.fine.span for rung in rungs)
-    for level, rung in enumerate(rungs):
-        spread, root = rung.correction, math.sqrt(rung.n_samples)
+    errors, noise, tail = [], 0.0, 0.0
+    for level, (rung, jump) in enumerate(zip(rungs, _missed_jumps(rungs), strict=True)):
+        spread, n = rung.correction, rung.n_samples
+        root = math.sqrt(n)
+        # Noise that comes from a tail falls slowly, and few points do not show it.
+        from_tail = min(_TAIL_LEFT * noise, _TAIL_SHARE * tail / root)
+        least_noise = max(_LEAST_LEFT * noise, from_tail)
         error = max(spread.error, spread.expected_error, least_noise / root)
         if level:
-            least_noise = _LEAST_LEFT * error * root
-        if spread.evident:
-            jump = spread.span
-        if not rung.believed:
-            # The next point might be as far out as those of a coarser level were.
-            error = max(error, jump / rung.n_samples)
-        errors.append((1 + uncertainty) * error)
+            noise, tail = error * root, max(spread.span, tail / 2)
+        errors.append((1 + uncertainty) * max(error, jump / n))
     return errors
+
+
+def _missed_jumps(rungs: Sequence[Rung]) -> list[float]:
+    """Return how far out the next point of each level might be, going by the others."""
+    spans = [rung.correction.span for rung in rungs]
+    jumps, widest = [], max([rung.fine.span for rung in rungs])
+    coarser = widest
+    for level, rung in enumerate(rungs):
+        n, jump = rung.n_samples, 0.0
+        if rung.correction.evident:
+            coarser = spans[level]
+        if level == 1 and rung.cost < rungs[0].cost / 2:
+            # Its paths differ the most, so that one may fall off a cliff in the payoff.
+            # Finer levels inherit their noise from it.
+            jump = widest / 2
+        elif n < MIN_POINTS and (level < 2 or rung.fine.span < _NARROW * widest):
+            jump = widest / 2
+        elif n < PATIENCE and (finer := max(spans[level:])) > spans[level]:
+            jump = finer / 2
+        if not rung.believed:
+            jump = max(jump, coarser)
+        jumps.append(0.0 if rung.constant else jump)
+    return jumps
 
 
 def bias(means: Sequence[float], errors: Sequence[float]) -> float:

@@ -12,7 +12,7 @@ from qmcest.estimators._multilevel._sampling import Increment
 from qmcest.problems._base import PATIENCE
 
 # Values must have moved this many times before their spread says anything.
-_MIN_EVENTS = 8
+MIN_EVENTS = 8
 # What a doubling leaves of the error of a scrambled net, on a smooth integrand.
 _FASTEST_FALL = 2**-1.5
 _ROUNDING = 64 * sys.float_info.epsilon
@@ -38,7 +38,7 @@ class Spread(NamedTuple):
     @property
     def evident(self) -> bool:
         """Whether the values have moved often enough for their spread to be believed."""
-        return self.events >= _MIN_EVENTS
+        return self.events >= MIN_EVENTS
 
 
 class Rung(NamedTuple):
@@ -49,6 +49,14 @@ class Rung(NamedTuple):
     n_samples: int  # in all replicates
     cost: float  # of all of them
     constant: bool  # by construction
+    travel: float  # how far the fine values have left the usual one, in sum
+
+    @property
+    def large_events(self) -> float:
+        """The events of the fine values counted by size, with the largest as one."""
+        fine = self.fine
+        largest = max(fine.high - fine.usual, fine.usual - fine.low)
+        return self.travel / largest if fine.events and largest > 0 else 0.0
 
     @property
     def believed(self) -> bool:
@@ -65,12 +73,18 @@ def add_increment(
     # A correction has the rounding error of its fine values.
     rounding = _ROUNDING * max(-seen.low.item(fine), seen.high.item(fine))
     n_samples = 2 * old.n_samples if old else count
+    values = _update(old.fine if old else None, increment, fine, rounding, False)
+    usual = values.usual
+    travel = sum([abs(mean - usual) for mean in increment.means[fine].tolist()])
+    if old:  # a mean stands for this many points
+        travel = old.travel + old.n_samples // count * travel
     return Rung(
         _update(old.correction if old else None, increment, k, rounding, level > 0),
-        _update(old.fine if old else None, increment, fine, rounding, False),
+        values,
         n_samples,
         n_samples * increment.cost,
         constant,
+        travel,
     )
 
 
