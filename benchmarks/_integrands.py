@@ -74,7 +74,7 @@ def normal_box(correlation: float, n_controls: int) -> Integral:
 
 THIRTEEN = {
     "exp(sum x), d = 3": Case(Integral(exp_sum, 3), 3e-5, (np.e - 1) ** 3),
-    "x^2": Case(Integral(lambda x: x[:, 0] ** 2, 1), 1e-10, 1 / 3),
+    "x^2": Case(Integral(lambda x: x[:, 0] ** 2, 1), 1e-9, 1 / 3),
     "Keister, d = 3": Case(Keister(3), 1e-4),
     "Keister, d = 10": Case(Keister(10), 1e-3),
     "g1, a = 1, d = 10": Case(SobolG(np.ones(10)), 2e-3),

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import HuberRegressor, QuantileRegressor, Ridge
 from sklearn.tree import DecisionTreeRegressor
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from qmcest import ControlVariateRegressor
 
@@ -16,7 +16,16 @@ def data(n=300):
     return h, 3 + h @ [2.0, -1.0] + 0.1 * rng.exponential(size=n)
 
 
-@parametrize_with_checks([ControlVariateRegressor(), ControlVariateRegressor("l1")])
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [
+        pytest.param(estimator, check, id=f"{kind}-{check.func.__name__}")
+        for kind in ("l2", "l1")
+        for estimator, check in estimator_checks_generator(
+            ControlVariateRegressor(kind)
+        )
+    ],
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
