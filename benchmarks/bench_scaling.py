@@ -4,6 +4,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import joblib
 import numpy as np
@@ -11,7 +12,7 @@ from _common import Table, best_times
 from _integrands import LI
 from distributed import Client, LocalCluster
 
-from qmcest import AdaptiveCVCubature, Integral
+from qmcest import AdaptiveCVCubature, Integral, ReplicatedRQMCCV
 from qmcest.finance import AsianOption
 
 
@@ -31,22 +32,32 @@ def workers() -> Table:
 
     def on_dask() -> None:
         with joblib.parallel_config("dask"):
-            fit(slow, 2**11, n_jobs=2)()
+            fit(slow, 2**12, n_jobs=2)()
 
     option, slow = AsianOption(**LI), Integral(sleepy, 3, vectorized=False)
-    times = [best_times(fit(option, 2**20), fit(option, 2**20, n_jobs=2), seconds=10)]
+    replicated = [
+        ReplicatedRQMCCV(n_points=2**16, n_jobs=n, random_state=0) for n in (1, 2)
+    ]
+    times = [
+        best_times(fit(option, 2**20), fit(option, 2**20, n_jobs=2), seconds=8),
+        best_times(fit(option, 2**22), fit(option, 2**22, n_jobs=2)),
+        best_times(*(partial(each.fit, option) for each in replicated), seconds=8),
+    ]
     cluster = LocalCluster(
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster):
-        times.append(best_times(fit(slow, 2**11), on_dask))
+        times.append(best_times(fit(slow, 2**12), on_dask))
     names = [
-        "Asian call, 2^20 points, threads",
-        "1 ms of sleep a point, 2^11 points, Dask",
+        "Asian call, adaptive, 2^20 points, threads",
+        "Asian call, adaptive, 2^22 points, threads",
+        "Asian call, replicated, 2^20 points, threads",
+        "1 ms of sleep a point, adaptive, 2^12 points, Dask",
     ]
     return Table(
         "Two workers",
-        "Whole adaptive fits, on a cluster that is already running.",
+        "Whole fits, on a cluster that is already running. The adaptive estimator reads its "
+        "spectra on one thread, and waits for all the workers after each round.",
         ["work", "one, s", "two, s", "times as fast"],
         [
             [name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}"]

@@ -1,6 +1,7 @@
 """What every sampler has in common."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, Protocol
 
 import numpy as np
@@ -127,6 +128,12 @@ class Sampler(BaseEstimator):
         0.25
         """
         return SamplerEngine(clone(self), check_int("d", d, low=1), random_state)
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        # Every fit asks, and reading a signature takes as long as a small round.
+        return super()._get_param_names()
 
     def _traits(self, d: int) -> Traits:
         """Check the parameters and the dimension, and describe the point set."""

@@ -23,9 +23,10 @@ _BLOCK_POINTS = range(32, 2**14 + 1)
 # A chunk this large takes some milliseconds, far longer than handing it to a thread.
 _CHUNK_COORDINATES = 2**20
 _CHUNK_POINTS = 2**16
-# A user's function may be slow, so even a small request for it is cut into several
-# chunks. Their number grows within these limits, slowly enough to cost next to nothing.
-_SHARES = range(8, 64 + 1)
+_MERGED_POINTS = 2**12
+# A smaller request is still cut into several chunks, and for a user's function, which may
+# be slow, into less than blocks. Their number grows slowly, within these limits.
+_SHARES = range(4, 64 + 1)
 
 
 class Evaluator:
@@ -98,6 +99,11 @@ class Evaluator:
         (outputs + controls, replicates, indices).
         """
         block_size, chunk_size = self._sizes(problem, request.size)
+        alone = self._map is map and self._bar is None
+        if alone and summarize is _keep and chunk_size <= block_size:
+            # With nothing to share out or sum, small chunks can be the blocks of one.
+            block_size = chunk_size
+            chunk_size *= max(1, _MERGED_POINTS // block_size)
         task = Task(problem, points, block_size, summarize)
         self.expect(request.size)
         for result in self._map(task, request.split(chunk_size)):
@@ -151,13 +157,15 @@ class Evaluator:
     def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
         """Return the points in a block and in a chunk, for a request of `n` points."""
         d = problem.dimension
-        block = self._batch_size or _power_of_two(
-            _clip(BLOCK_COORDINATES // d, _BLOCK_POINTS)
-        )
-        chunk = max(block, _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS)))
-        if problem._user_code:
-            shares = _power_of_two(_clip(math.isqrt(n) // 8, _SHARES))
-            chunk = min(self._batch_size or chunk, _power_of_two(n // shares))
+        # Kernels work in place, so they have room for blocks twice as large.
+        room = BLOCK_COORDINATES * (1 if problem._user_code else 2)
+        block = self._batch_size or _power_of_two(_clip(room // d, _BLOCK_POINTS))
+        share = _power_of_two(n // _power_of_two(_clip(math.isqrt(n) // 8, _SHARES)))
+        chunk = _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS, share))
+        if not problem._user_code:
+            chunk = max(block, chunk)
+        elif self._batch_size:
+            chunk = min(block, share)
         size = min(block, chunk, n)
         require_memory(
             16 * d * size,
