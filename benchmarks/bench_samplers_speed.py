@@ -20,29 +20,29 @@ PEERS = {
     "QMCPy IIDStdUniform": lambda: qmcpy.IIDStdUniform(D, seed=0).gen_samples(N),
 }
 PAIRS = [
-    (Sobol(), "SciPy Sobol", 2),
-    (Sobol("owen"), "SciPy Sobol", 0.5),
-    (Halton(), "SciPy Halton", 5),
-    (Faure(), "QMCPy Faure", 10),
-    (Faure(randomize="owen"), "QMCPy Faure", ""),
-    (Lattice(), "QMCPy Lattice", 20),
-    (IID(), "QMCPy IIDStdUniform", ""),
-    (Stratified(), "SciPy LatinHypercube", ""),
+    (Sobol(), "SciPy Sobol"),
+    (Sobol("owen"), "SciPy Sobol"),
+    (Halton(), "SciPy Halton"),
+    (Faure(), "QMCPy Faure"),
+    (Faure(randomize="owen"), "QMCPy Faure"),
+    (Lattice(), "QMCPy Lattice"),
+    (IID(), "QMCPy IIDStdUniform"),
+    (Stratified(), "SciPy LatinHypercube"),
 ]
 
 
 def tables() -> Iterator[Table]:
     rows = []
-    for sampler, peer, target in PAIRS:
+    for sampler, peer in PAIRS:
         draw = partial(sampler.sample, N, D, random_state=0)
         ours, theirs = (1e9 * t / (N * D) for t in best_times(draw, PEERS[peer]))
         figures = f"{ours:.2f}", peer, f"{theirs:.1f}", f"{theirs / ours:.1f}"
-        rows.append([f"``{sampler}``", *figures, target])
+        rows.append([f"``{sampler}``", *figures])
     yield Table(
         "Speed of the samplers",
         "Nanoseconds per coordinate for 2^14 randomized points in 32 dimensions, on one "
         "thread, with the set-up and the allocation of the result. Each peer has its "
         "default randomization, which for SciPy's Sobol' points is the linear scramble.",
-        ["sampler", "ns", "peer", "peer ns", "speed-up", "target"],
+        ["sampler", "ns", "peer", "peer ns", "speed-up"],
         rows,
     )

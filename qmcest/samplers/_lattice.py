@@ -123,7 +123,7 @@ class Lattice(Sampler):
                 "number of points, so points would repeat. Check vector and n_points."
             )
         # Far past the size of its components, a lattice only crowds onto a few lines.
-        unsized = self.n_points is None and self.vector is not None and d > 1
+        unsized = n == MAX_POINTS and d > 1
         return Traits(
             randomized=self.randomize is not None,
             max_points=n,
