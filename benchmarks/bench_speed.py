@@ -68,7 +68,7 @@ def rows() -> Iterator[list[str]]:
         (np.e - 1) ** 3,
     )
     yield row(
-        "exp(sum x), d = 3, 2^10",
+        "exp(mean x), d = 3, 2^10",
         "QMCPy CubQMCNetG",
         lambda: AdaptiveCVCubature().fit_predict(Integral(lambda x: exp_sum(x / 3), 3)),
         lambda: _peers.qmcpy_function(lambda x: np.exp((x / 3).sum(axis=-1)), 3, 2**10),

@@ -16,9 +16,9 @@ _FLOAT = np.dtype(np.float64)
 
 def check_int(name: str, value: Any, *, low: int = 0, high: int | None = None) -> int:
     """Accept a whole number from `low` to `high`, also one written as ``1e6``."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (int, Real)):
         raise TypeError(f"{name} must be an integer, got {value!r}.")
-    if not isinstance(value, Integral) and not float(value).is_integer():
+    if not isinstance(value, (int, Integral)) and not float(value).is_integer():
         raise ValueError(f"{name} must be an integer, got {value!r}.")
     number = int(value)  # type: ignore[call-overload]
     if number < low:

@@ -98,8 +98,8 @@ class Rounds:
     ) -> Output:
         """Fit the coefficients of output `k`, and bound the error of what is left."""
         f, h = spectra[k], spectra[witness.n_outputs :]
-        f_rounding = EPSILON * witness.magnitude[k]
-        h_rounding = EPSILON * witness.magnitude[witness.n_outputs :]
+        roundings = EPSILON * witness.magnitude
+        f_rounding, h_rounding = roundings[k], roundings[witness.n_outputs :]
         rule = self.method.coef
 
         coef = old.coef if old else self._first_coef(k, witness.n_outputs, len(h))

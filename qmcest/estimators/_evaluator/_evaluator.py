@@ -157,9 +157,8 @@ class Evaluator:
     def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
         """Return the points in a block and in a chunk, for a request of `n` points."""
         d = problem.dimension
-        # Kernels work in place, so they have room for blocks twice as large.
-        room = BLOCK_COORDINATES * (1 if problem._user_code else 2)
-        block = self._batch_size or _power_of_two(_clip(room // d, _BLOCK_POINTS))
+        room = _clip(BLOCK_COORDINATES // d, _BLOCK_POINTS)
+        block = self._batch_size or _power_of_two(room)
         share = _power_of_two(n // _power_of_two(_clip(math.isqrt(n) // 8, _SHARES)))
         chunk = _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS, share))
         if not problem._user_code:

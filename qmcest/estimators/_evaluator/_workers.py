@@ -55,13 +55,16 @@ serial_blas = _SerialBlas()
 @contextmanager
 def open_workers(n_jobs: int | None) -> Iterator[Map]:
     """Yield a lazy, ordered `map` on the workers that joblib's settings call for."""
-    backend, _ = get_active_backend(prefer="threads")
-    if n_jobs is None:  # asked without the preference, which would hide the setting
-        n_jobs = get_active_backend()[1] or backend.default_n_jobs
-    with serial_blas, ExitStack() as stack:
-        if n_jobs == 1:
+    if n_jobs is None:  # asked without a preference, which would hide the setting
+        backend, n_jobs = get_active_backend()
+        n_jobs = n_jobs or backend.default_n_jobs
+    if n_jobs == 1:
+        with serial_blas:
             yield map
-        elif isinstance(backend, ThreadingBackend):
+        return
+    backend, _ = get_active_backend(prefer="threads")
+    with serial_blas, ExitStack() as stack:
+        if isinstance(backend, ThreadingBackend):
             yield stack.enter_context(_threads(backend.effective_n_jobs(n_jobs)))
         else:
             lazy = getattr(backend, "supports_return_generator", False)
