@@ -20,7 +20,7 @@ def check_int(name: str, value: Any, *, low: int = 0, high: int | None = None) -
         raise TypeError(f"{name} must be an integer, got {value!r}.")
     if not isinstance(value, (int, Integral)) and not float(value).is_integer():
         raise ValueError(f"{name} must be an integer, got {value!r}.")
-    number = int(value)  # type: ignore[call-overload]
+    number = int(value)  # type: ignore[arg-type]
     if number < low:
         raise ValueError(f"{name} must be at least {low}, got {number}.")
     if high is not None and number > high:
