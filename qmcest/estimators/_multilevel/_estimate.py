@@ -6,8 +6,8 @@ from functools import cached_property
 from scipy.special import stdtrit
 
 from qmcest.estimators._multilevel import _giles, _robust
-from qmcest.estimators._multilevel._rung import MIN_EVENTS, Rung
-from qmcest.problems._base import PATIENCE
+from qmcest.estimators._multilevel._rung import Rung
+from qmcest.problems._base import FEWEST_EVENTS, PATIENCE
 
 RULES = {"robust": _robust, "giles": _giles}
 
@@ -52,7 +52,9 @@ class Estimate:
         """Whether more points are needed before the error can be believed."""
         if self.rungs[-1].constant or self.n_samples >= PATIENCE:
             return False
-        return self.n_samples < self._rule.MIN_POINTS or not self._has_seen(MIN_EVENTS)
+        return self.n_samples < self._rule.MIN_POINTS or not self._has_seen(
+            FEWEST_EVENTS
+        )
 
     def _has_seen(self, n_events: float) -> bool:
         return any(self._rule.events(rung) >= n_events for rung in self.rungs)
@@ -91,7 +93,7 @@ class Estimate:
                 f"cannot be judged. {remedy}"
             )
         # A fit seeks twice as many, so that problems close to it pass in predict.
-        if self.rungs[-1].constant or self._has_seen(MIN_EVENTS / 2):
+        if self.rungs[-1].constant or self._has_seen(FEWEST_EVENTS / 2):
             return ""
         return (
             f"took its large values at too few of the {self._work} for its error to be "

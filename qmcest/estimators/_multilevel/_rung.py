@@ -9,10 +9,8 @@ import sys
 from typing import NamedTuple
 
 from qmcest.estimators._multilevel._sampling import Increment
-from qmcest.problems._base import PATIENCE
+from qmcest.problems._base import FEWEST_EVENTS, PATIENCE
 
-# Values must have moved this many times before their spread says anything.
-MIN_EVENTS = 8
 # What a doubling leaves of the error of a scrambled net, on a smooth integrand.
 _FASTEST_FALL = 2**-1.5
 _ROUNDING = 64 * sys.float_info.epsilon
@@ -38,7 +36,7 @@ class Spread(NamedTuple):
     @property
     def evident(self) -> bool:
         """Whether the values have moved often enough for their spread to be believed."""
-        return self.events >= MIN_EVENTS
+        return self.events >= FEWEST_EVENTS
 
 
 class Rung(NamedTuple):
