@@ -1,20 +1,25 @@
-"""Store a fit of each estimator in the current pickle format, for the tests.
+"""Store each kind of object that users save, in the current formats, for the tests.
 
 Run this once for each new format version. Existing fixtures are never replaced: they
 stand for what users have saved.
 """
 
+import gzip
+import importlib
 import pickle
+import sys
 from pathlib import Path
+from typing import Any
 
-from qmcest import AdaptiveCVCubature, MLQMCEstimator, ReplicatedRQMCCV
+from qmcest import AdaptiveCVCubature, Integral, MLQMCEstimator, ReplicatedRQMCCV
 from qmcest.estimators._storage import FORMAT_VERSION
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.samplers import IID, DigitalNet, Faure, Halton, Padded, Sobol, Stratified
 
 FOLDER = Path(__file__).parents[1] / "tests" / "long_runs" / "pickles"
 
-if __name__ == "__main__":
+
+def store_estimators() -> None:
     terms = (BlackScholes(100, 0.05, 0.2), 100, 1)
     discrete, continuous = AsianOption(*terms, n_steps=3), AsianOption(*terms)
     small = {"atol": 0.1, "n_points": 27, "n_replicates": 8}
@@ -35,9 +40,52 @@ if __name__ == "__main__":
         "replicated_stratified": ReplicatedRQMCCV(sampler=Stratified(), **small),
         "multilevel": MLQMCEstimator(0.1, n_replicates=16),
     }
-    FOLDER.mkdir(exist_ok=True)
     for name, estimator in estimators.items():
         estimator.set_params(random_state=0)
         estimator.fit(continuous if name == "multilevel" else discrete)
-        with (FOLDER / f"v{FORMAT_VERSION}_{name}.pickle").open("xb") as file:
-            pickle.dump(estimator, file, protocol=4)
+        if not (path := FOLDER / f"v{FORMAT_VERSION}_{name}.pickle").exists():
+            path.write_bytes(pickle.dumps(estimator, protocol=4))
+
+
+def store(kind: str, pairs: dict[str, tuple[Any, Any]]) -> None:
+    """Pickle each object on its own, beside what it gave when it was stored."""
+    entries = {name: (pickle.dumps(a, protocol=4), b) for name, (a, b) in pairs.items()}
+    if not (path := FOLDER / f"v{FORMAT_VERSION}_{kind}.pickle.gz").exists():
+        path.write_bytes(gzip.compress(pickle.dumps(entries, protocol=4), mtime=0))
+
+
+def store_others(recipes: Any) -> None:
+    samplers = recipes.all_samplers()
+    store(
+        "samplers",
+        {k: (s, s.sample(16, 2, random_state=0)) for k, s in samplers.items()},
+    )
+    store(
+        "measures",
+        {
+            name: (measure, recipes.fixed_rule(Integral(recipes.wave, measure)))
+            for name, measure in recipes.all_measures().items()
+        },
+    )
+    fits = {k: (fit.fit(X), X) for k, (fit, X) in recipes.all_fits().items()}
+    store("fits", {k: (fit, fit.predict(X)) for k, (fit, X) in fits.items()})
+    problems = {
+        name: fit[:-1].transform(X) if hasattr(fit, "steps") else X
+        for name, (fit, X) in fits.items()
+    }
+    store("problems", {k: (X, recipes.fixed_rule(X)) for k, X in problems.items()})
+    results = recipes.all_results()
+    store("results", {name: (each, repr(each)) for name, each in results.items()})
+    for name, write in {
+        "net.txt": samplers["net"].to_file,
+        "lattice.txt": samplers["own_lattice"].to_file,
+        "comparison.csv": results["comparison"].to_csv,
+    }.items():
+        if not (path := FOLDER / f"v1_{name}").exists():
+            write(path)
+
+
+if __name__ == "__main__":
+    sys.path.append(str(FOLDER))
+    store_estimators()
+    store_others(importlib.import_module("recipes"))

@@ -1,16 +1,28 @@
 """Pickles from earlier releases, made by tools/make_pickles.py, must keep working."""
 
+import gzip
+import importlib
 import pickle
+import re
+import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
 
-from qmcest import MLQMCEstimator
+from qmcest import Integral, MLQMCEstimator
 from qmcest.estimators._storage import FORMAT_VERSION
 from qmcest.finance import AsianOption, BlackScholes
+from qmcest.samplers import DigitalNet, Lattice
 
-PICKLES = sorted((Path(__file__).parent / "pickles").glob("*.pickle"))
+FOLDER = Path(__file__).parent / "pickles"
+PICKLES = sorted(FOLDER.glob("*.pickle"))
+NUMBER = re.compile(r"\d+\.\d+")
 
 
 def test_each_format_version_has_a_pickle_of_each_estimator():
@@ -37,3 +49,84 @@ def test_a_stored_fit_predicts_and_resumes(path):
     stored.set_params(warm_start=True).fit(option)
     assert before < stored.n_samples_ == fresh.n_samples_
     assert stored.integral_ == pytest.approx(fresh.integral_, rel=1e-10)
+
+
+def stored(kind):
+    """Run a test on each stored object of a kind, and what it gave when it was stored."""
+    cases = [
+        pytest.param(name, *entry, id=f"{path.name[:2]}-{name}")
+        for path in sorted(FOLDER.glob(f"v*_{kind}.pickle.gz"))
+        for name, entry in pickle.loads(gzip.decompress(path.read_bytes())).items()
+    ]
+    assert cases
+    return pytest.mark.parametrize(("name", "data", "expected"), cases)
+
+
+@pytest.fixture
+def recipes(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    return importlib.import_module("recipes")
+
+
+def load(data):
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        loaded = pickle.loads(data)
+    assert repr(loaded)
+    return loaded
+
+
+@stored("samplers")
+def test_a_seed_gives_the_points_that_it_gave(recipes, name, data, expected):
+    for sampler in (load(data), recipes.all_samplers()[name]):
+        assert_array_equal(sampler.sample(16, 2, random_state=0), expected)
+
+
+@stored("measures")
+def test_a_stored_measure_maps_as_it_did(recipes, name, data, expected):
+    value = recipes.fixed_rule(Integral(recipes.wave, load(data)))
+    assert_allclose(value, expected, rtol=1e-10)
+
+
+@stored("problems")
+def test_a_stored_problem_has_the_values_that_it_had(recipes, name, data, expected):
+    assert_allclose(recipes.fixed_rule(load(data)), expected, rtol=1e-9, atol=1e-14)
+
+
+@stored("fits")
+def test_a_stored_fit_of_each_problem_goes_on(recipes, name, data, expected):
+    fit, problem = load(data), recipes.all_fits()[name][1]
+    assert_allclose(fit.predict(None), expected, rtol=1e-10)
+    assert_allclose(fit.predict(problem), expected, rtol=1e-10)
+    assert_allclose(fit.predict(problem, return_error=True)[0], expected, rtol=1e-10)
+
+    last = fit[-1] if hasattr(fit, "steps") else fit
+    size, error = last.n_samples_, last.error_
+    if isinstance(last, MLQMCEstimator):
+        last.set_params(warm_start=True, rmse=error / 2)
+    else:
+        last.set_params(warm_start=True, atol=np.max(error) / 2, rtol=None)
+    fit.fit(problem)
+    assert last.n_samples_ > size
+    assert np.all(np.abs(last.integral_ - expected) <= 3 * error)
+    assert_allclose(
+        load(pickle.dumps(fit)).predict(problem), last.integral_, rtol=1e-10
+    )
+
+
+@stored("results")
+def test_a_stored_result_prints_its_figures(name, data, expected):
+    assert set(NUMBER.findall(expected)) <= set(NUMBER.findall(repr(load(data))))
+
+
+@pytest.mark.parametrize(("kind", "name"), [(DigitalNet, "net"), (Lattice, "lattice")])
+def test_a_stored_point_set_file_gives_its_points(recipes, kind, name):
+    written = recipes.all_samplers()["own_lattice" if kind is Lattice else name]
+    read = kind.from_file(FOLDER / f"v1_{name}.txt")
+    assert_array_equal(*(s.sample(16, 2, random_state=0) for s in (read, written)))
+
+
+def test_a_comparison_writes_the_file_that_it_wrote(recipes, tmp_path):
+    recipes.all_results()["comparison"].to_csv(tmp_path / "new.csv")
+    assert_frame_equal(
+        pd.read_csv(tmp_path / "new.csv"), pd.read_csv(FOLDER / "v1_comparison.csv")
+    )

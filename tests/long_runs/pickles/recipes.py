@@ -1,0 +1,208 @@
+"""What the stored fixtures were made from. They name the functions here.
+
+Add to this file, and change nothing in it.
+"""
+
+import numpy as np
+from scipy import stats
+from sklearn.pipeline import make_pipeline
+
+from qmcest import (
+    AdaptiveCVCubature,
+    Integral,
+    MLQMCEstimator,
+    MultilevelIntegral,
+    ReplicatedRQMCCV,
+    ThresholdIntegral,
+    diagnostics,
+    finance,
+    measures,
+    preprocessing,
+    problems,
+    samplers,
+)
+
+
+def wave(x):
+    return np.cos(x.sum(axis=1) / 4)
+
+
+def pair(x):
+    return np.column_stack([wave(x), x[:, 0] ** 5])
+
+
+def one_point(x):
+    return np.cos(x.sum() / 4)
+
+
+def square(x):
+    return x[:, 0] ** 2
+
+
+def bowl(x):
+    return x[:, 0] + 0.1 * x[:, 1] ** 2 - 0.5
+
+
+def euler(level, u):
+    a, n = u[:, 0], 2**level
+    return (1 + a / n) ** n, (1 + 2 * a / n) ** (n / 2)
+
+
+def drift(s, t):
+    return 0.05 * s
+
+
+def diffusion(s, t):
+    return 0.2 * s
+
+
+def rising(s, t):
+    return (0.2 if t < 0.375 else 0.22) * s
+
+
+def all_samplers():
+    net = samplers.DigitalNet([[1 << 15 - k for k in range(16)], list(range(1, 17))])
+    return {
+        "sobol": samplers.Sobol(),
+        "owen": samplers.Sobol("owen"),
+        "digital_shift": samplers.Sobol("digital_shift"),
+        "shifted": samplers.Sobol("shift"),
+        "lattice": samplers.Lattice(),
+        "own_lattice": samplers.Lattice([1, 27], n_points=64),
+        "halton": samplers.Halton(),
+        "faure": samplers.Faure(),
+        "iid": samplers.IID(),
+        "stratified": samplers.Stratified(),
+        "padded": samplers.Padded(samplers.Sobol(), 1),
+        "net": net,
+        "scipy": samplers.ScipySampler(stats.qmc.Sobol),
+    }
+
+
+def all_measures():
+    times = [0.25, 0.5, 0.75, 1]
+    return {
+        "box": measures.Box([0, -1], [2, 3]),
+        "gaussian": measures.Gaussian([1, 2], [[1, 0.5], [0.5, 2]]),
+        "independent": measures.Gaussian([1, 2], [1, 2]),
+        "marginals": measures.Marginals([stats.expon(), stats.uniform(0, 3)]),
+    } | {
+        name: measures.BrownianMotion(times, name)
+        for name in ("pca", "bridge", "cholesky", "hybrid_pca")
+    }
+
+
+def all_problems():
+    model = finance.BlackScholes(100, 0.05, 0.2, 0.01)
+    sde = finance.SDE(100, drift, diffusion, rate=0.05)
+    normal, cov = measures.Gaussian([0, 0], 1), 0.5 + 0.5 * np.eye(3)
+    basket = ([model, model], [0.5, 0.5], 0.3, 100, 1)
+    return {
+        "integral": Integral(wave, 2),
+        "outputs": Integral(pair, 2, controls=[square], control_means=[1 / 3]),
+        "pointwise": Integral(one_point, measures.Box(0, [1, 2]), vectorized=False),
+        "expectation": Integral(wave, normal, controls=square, control_means=1),
+        "threshold": ThresholdIntegral(wave, bowl, normal),
+        "genz": problems.Genz("gaussian", 3),
+        "keister": problems.Keister(3),
+        "sobol_g": problems.SobolG("linear", 3),
+        "product": problems.LinearProduct(3, 0.5),
+        "orthant": problems.NormalProbability(cov, -np.inf, 0),
+        "tail": problems.NormalProbability(cov, -np.inf, -3),
+        "bulk": problems.NormalProbability(cov, -3, 3),
+        "european": finance.EuropeanOption(model, 100, 1, n_steps=2),
+        "digital": finance.DigitalOption(model, 100, 1, times=[0.3, 1], kind="put"),
+        "asian": finance.AsianOption(model, 100, 1, n_steps=4),
+        "barrier": finance.BarrierOption(model, 100, 1, 115, n_steps=4),
+        "lookback": finance.LookbackOption(model, 1, n_steps=4),
+        "basket": finance.BasketOption(*basket, n_steps=1),
+        "stepped": finance.AsianOption(sde, 100, 1, n_steps=4),
+        "ratchet": finance.RatchetOption(model, 1, 4),
+        "mortgage": finance.MortgageBackedSecurity(n_steps=6),
+    }
+
+
+def all_multilevel_problems():
+    model = finance.BlackScholes(1, 0.05, 0.2)
+    return {
+        "levels": MultilevelIntegral(euler, 1),
+        "european": finance.EuropeanOption(model, 1, 1),
+        "digital": finance.DigitalOption(model, 1, 1),
+        "asian": finance.AsianOption(model, 1, 1),
+        "geometric": finance.AsianOption(model, 1, 1, average="geometric"),
+        "barrier": finance.BarrierOption(model, 1, 1, 0.85, knock="down-and-out"),
+        "lookback": finance.LookbackOption(model, 1),
+        "basket": finance.BasketOption([model, model], [0.5, 0.5], 0.3, 1, 1),
+        "sde": finance.EuropeanOption(finance.SDE(1, drift, diffusion), 1, 1),
+        "dated_sde": finance.EuropeanOption(finance.SDE(1, drift, rising), 1, 1),
+    }
+
+
+def all_fits():
+    """Return (estimator or pipeline, problem) by name."""
+
+    def adaptive(**options):
+        return AdaptiveCVCubature(rtol=0.03, min_samples=256, random_state=0, **options)
+
+    def replicated(**options):
+        return ReplicatedRQMCCV(rtol=0.03, n_points=32, random_state=0, **options)
+
+    single = all_problems()
+    fits = {name: (adaptive(), problem) for name, problem in single.items()}
+    fits |= {
+        f"multilevel_{name}": (MLQMCEstimator(3e-3, random_state=0), problem)
+        for name, problem in all_multilevel_problems().items()
+    }
+    fits |= {
+        "cone": (adaptive(error_bound="cone"), single["integral"]),
+        "replicated_lattice": (replicated(sampler="lattice"), single["integral"]),
+        "replicated_outputs": (replicated(coef="pooled"), single["outputs"]),
+        "replicated_bulk": (replicated(), single["bulk"]),
+        "fixed_design": (ReplicatedRQMCCV(random_state=0), single["barrier"]),
+    }
+    pre, rotate = preprocessing.Preintegration, preprocessing.ActiveSubspace
+    mirror, fold = preprocessing.Antithetic, preprocessing.Periodization
+    pipelines = {
+        "antithetic": ([mirror()], "outputs"),
+        "antithetic_bulk": ([mirror()], "bulk"),
+        "tent": ([fold()], "expectation"),
+        "polynomial": ([fold("polynomial")], "integral"),
+        "sine": ([fold("sine")], "integral"),
+        "rotated": ([rotate()], "asian"),
+        "preintegrated_asian": ([pre()], "asian"),
+        "preintegrated_barrier": ([pre()], "barrier"),
+        "preintegrated_threshold": ([pre()], "threshold"),
+        "all_steps": ([rotate(), pre(), mirror(), fold()], "asian"),
+    }
+    return fits | {
+        f"pipeline_{name}": (make_pipeline(*steps, adaptive()), single[problem])
+        for name, (steps, problem) in pipelines.items()
+    }
+
+
+def all_results():
+    product, seed = problems.SobolG("linear", 3), {"random_state": 0}
+    levels = MultilevelIntegral(euler, 1)
+    return {
+        "comparison": diagnostics.compare_samplers(
+            product, ["sobol", "iid"], [16, 64], n_replicates=4, **seed
+        ),
+        "indices": diagnostics.sobol_indices(product, n_points=256, **seed),
+        "dimension": diagnostics.effective_dimension(product, n_points=256, **seed),
+        "levels": diagnostics.check_levels(levels, 3, **seed),
+    }
+
+
+def fixed_rule(problem):
+    """Return the value of a problem on points that never change."""
+    inner = problem
+    while hasattr(inner, "problem"):
+        inner = inner.problem
+    continuous = getattr(inner, "times", 0) is None and inner.n_steps is None
+    if continuous or isinstance(inner, MultilevelIntegral):
+        return diagnostics.check_levels(problem, 3, n_points=8, random_state=0).mean
+    zero = np.zeros(2) if getattr(inner, "f", None) is pair else 0.0
+    result = diagnostics.compare_samplers(
+        problem, ["sobol"], 32, n_replicates=2, exact=zero, random_state=0
+    )
+    return result.rmse["sobol"]
