@@ -3,6 +3,7 @@ kernels = [
   'conditional',
   'digital',
   'discrepancy',
+  'extremes',
   'genz',
   'halton',
   'lattice',

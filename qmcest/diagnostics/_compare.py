@@ -209,17 +209,17 @@ class _Runner(NamedTuple):
         means = []
         for ends in [sizes] if plan.extensible else sizes[:, np.newaxis]:
             points = PointSets(sampler, self.problem.dimension, self.key, int(ends[-1]))
-            sums, witness = self.evaluator.sums(
+            sums, record = self.evaluator.sums(
                 self.problem, points, range(n_replicates), [0, *ends.tolist()]
             )
-            if self.truth is not None and np.size(self.truth) != witness.n_outputs:
+            if self.truth is not None and np.size(self.truth) != record.n_outputs:
                 raise ValueError(
-                    f"exact must have one value for each of the {witness.n_outputs} "
+                    f"exact must have one value for each of the {record.n_outputs} "
                     f"outputs, got {np.size(self.truth)}."
                 )
-            means.append(sums[: witness.n_outputs].cumsum(axis=2) / ends)
+            means.append(sums[: record.n_outputs].cumsum(axis=2) / ends)
         joined = np.concatenate(means, axis=2)[:, :, places]
-        return np.moveaxis(joined, 0, -1) if witness.shape else joined[0]
+        return np.moveaxis(joined, 0, -1) if record.shape else joined[0]
 
 
 def _unrandomized(sampler: Sampler, d: int, n: int) -> Sampler | None:

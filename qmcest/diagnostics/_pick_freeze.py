@@ -44,12 +44,12 @@ class Scaled(NamedTuple):
     ) -> "Scaled":
         """Find the centre and the range of each output, from as many points as follow."""
         points = PointSets(sobol_in(problem.dimension), problem.dimension, key)
-        sums, witness = evaluator.sums(problem, points, range(N_REPLICATES), (0, n))
-        k = witness.n_outputs
-        if not witness.varied[:k].all():
+        sums, record = evaluator.sums(problem, points, range(N_REPLICATES), (0, n))
+        k = record.n_outputs
+        if not record.varied[:k].all():
             raise no_variance(f"never varied on {N_REPLICATES * n:,} points")
-        scale = (witness.high - witness.low)[:k, np.newaxis]
-        return cls(problem, witness.shape, sums[:k].mean(axis=1) / n, scale)
+        scale = (record.high - record.low)[:k, np.newaxis]
+        return cls(problem, record.shape, sums[:k].mean(axis=1) / n, scale)
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """Return the (outputs, n) values on a block of inputs, which is left as it is."""

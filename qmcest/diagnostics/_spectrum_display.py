@@ -76,8 +76,8 @@ class SpectrumDisplay:
                 f"{type(fitted).__name__} keeps no spectrum. Fit an AdaptiveCVCubature."
             )
         state = fitted._state
-        k = check_output(output, state.witness.n_outputs)
-        f, h = state.spectra[k], state.spectra[state.witness.n_outputs :]
+        k = check_output(output, state.record.n_outputs)
+        f, h = state.spectra[k], state.spectra[state.record.n_outputs :]
         kappa, coef = state.outputs[k].kappa, state.outputs[k].coef
         if not len(h):
             return cls(f[kappa]).plot(ax)

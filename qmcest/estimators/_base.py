@@ -27,6 +27,7 @@ class Origin:
     key: int
     settings: dict[str, Any]  # the estimator's, as plain data
     problem: Any  # its arguments, as plain data
+    version: int = _storage.FORMAT_VERSION  # points are mapped as they were then
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,12 @@ class BaseCubature(BaseEstimator, Generic[S]):
         if name := first_difference(origin.problem, as_plain(problem), "type"):
             raise cannot_resume(f"X is a different problem: its {name} has changed")
         return origin, self._state
+
+    def _forget(self) -> None:
+        """Drop the last fit, so that a refit that fails cannot pass it off as its own."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+        self.__dict__.pop("_state", None)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

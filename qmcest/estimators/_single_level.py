@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._base import BaseCubature, State, as_value
-from qmcest.estimators._evaluator import Evaluator, Witness
+from qmcest.estimators._evaluator import Evaluator, Record
 from qmcest.estimators._tolerance import Tolerance
 from qmcest.estimators._verdict import Verdict
 from qmcest.problems._base import Problem
@@ -19,7 +19,7 @@ class SingleLevelState(State):
     """The rule that a fit has learned, and how its estimate has moved."""
 
     dimension: int
-    witness: Witness
+    record: Record
     coef: FloatArray  # (outputs, controls)
     sizes: NDArray[np.int64]  # the points in all, after each round
     history: FloatArray  # (rounds, 2, outputs): the integral and its sampling error
@@ -40,7 +40,7 @@ class SingleLevelState(State):
         target = tolerance.target(integral) if tolerance else None
         n_samples = int(self.sizes[-1])
         return Verdict(
-            problem, self.witness, n_samples, integral, error, target, self.evident
+            problem, self.record, n_samples, integral, error, target, self.evident
         )
 
     def check_fits(self, problem: Problem) -> None:
@@ -72,7 +72,7 @@ class SingleLevelCubature(BaseCubature[S]):
 
     def _publish(self, state: S, verdict: Verdict, evaluator: Evaluator) -> None:
         """Keep a finished round, and set the fitted attributes from it."""
-        shape, bias = state.witness.shape, verdict.problem._bias
+        shape, bias = state.record.shape, verdict.problem._bias
         self._state = state
         self.integral_ = as_value(verdict.integral, shape)
         self.error_ = as_value(verdict.error, shape)

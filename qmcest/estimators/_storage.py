@@ -2,14 +2,16 @@
 
 An estimator is stored as its attributes, with its state flattened to dicts of arrays
 and scalars, so that no class but the estimator and its sampler is named. Any change
-to the fields of a state needs a new version here, and a step in `load` that upgrades
-the older ones.
+to the fields of a state needs a new version here, and a step in `_migration` that
+upgrades the older ones.
 """
 
 from dataclasses import is_dataclass
 from typing import Any, get_args, get_origin, get_type_hints
 
-FORMAT_VERSION = 1
+from qmcest.estimators._migration import upgrade_from_1
+
+FORMAT_VERSION = 2
 
 
 def dump(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -23,11 +25,14 @@ def dump(attributes: dict[str, Any]) -> dict[str, Any]:
 def load(stored: dict[str, Any], state_type: type) -> dict[str, Any]:
     """Return an estimator's attributes from what `dump` gave."""
     attributes = dict(stored)
-    if (version := attributes.pop("format_version", None)) != FORMAT_VERSION:
+    version = attributes.pop("format_version", None)
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"This estimator was pickled in format version {version}, and this qmcest "
             f"reads versions up to {FORMAT_VERSION}. Upgrade qmcest."
         )
+    if version == 1:
+        attributes = upgrade_from_1(attributes)
     if "_state" in attributes:
         attributes["_state"] = _rebuild(attributes["_state"], state_type)
     return attributes

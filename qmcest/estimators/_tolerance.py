@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_real
@@ -15,6 +16,8 @@ class Tolerance:
 
     absolute: float
     relative: float
+    # Nobody chose it, so its absolute part may be far above the integral.
+    default: bool = False
 
     @classmethod
     def check(
@@ -25,13 +28,22 @@ class Tolerance:
     ) -> Self:
         """Build from an estimator's parameters. With neither given, both are 1e-3."""
         if absolute is None and relative is None:
-            return cls(1e-3, 1e-3)
+            return cls(1e-3, 1e-3, default=True)
         checked = [
             0.0 if value is None else check_real(name, value, low=0)
             for name, value in zip(names, (absolute, relative), strict=True)
         ]
-        return cls(*checked)
+        return cls(checked[0], checked[1])
 
-    def target(self, integral: FloatArray) -> FloatArray:
-        """Return the largest error allowed for each output."""
-        return np.maximum(self.absolute, self.relative * np.abs(integral))
+    def target(
+        self, integral: FloatArray, one_signed: NDArray[np.bool_] | bool = False
+    ) -> FloatArray:
+        """Return the largest error allowed for each output.
+
+        Values of one sign cannot cancel, so by default their mean is known to a digit.
+        """
+        size = np.abs(integral)
+        target = np.maximum(self.absolute, self.relative * size)
+        if self.default:
+            return np.where(one_signed, np.minimum(target, size / 10), target)
+        return target

@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from qmcest._typing import FloatArray
 from qmcest._warnings import warn
-from qmcest.estimators._evaluator import Witness
+from qmcest.estimators._evaluator import Record
 from qmcest.problems._base import PATIENCE, Problem
 
 RAISE_BUDGET = "Raise max_samples, with warm_start=True to keep the work so far."
@@ -20,7 +20,7 @@ class Verdict:
     ----------
     problem : Problem
         What was integrated.
-    witness : Witness
+    record : Record
         The record of its values.
     n_samples : int
         The points so far.
@@ -42,7 +42,7 @@ class Verdict:
     def __init__(
         self,
         problem: Problem,
-        witness: Witness,
+        record: Record,
         n_samples: int,
         integral: FloatArray,
         sampling_error: FloatArray,
@@ -51,10 +51,13 @@ class Verdict:
     ) -> None:
         self.problem, self.n_samples = problem, n_samples
         self.integral, self.target = integral, target
+        k = len(integral)
+        unseen = problem._unseen_mass(record.low[:k], record.high[:k])
+        sampling_error = sampling_error + unseen
         self.error = sampling_error + problem._bias
         self._limit = np.full_like(integral, np.inf) if target is None else target
         self._within = self.error <= self._limit
-        self._varied = witness.varied[: len(integral)]
+        self._varied = record.varied[: len(integral)]
         self._believed = self._varied & evident | (n_samples >= PATIENCE)
         if not all(
             self._varied & self._believed

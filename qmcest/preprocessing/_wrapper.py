@@ -1,12 +1,13 @@
 """The base of transformed problems."""
 
+from copy import copy
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.problems._base import Problem
 
 Constant: TypeAlias = bool | NDArray[np.bool_]
@@ -42,6 +43,16 @@ class Wrapper(Problem):
     def _find_constant(self) -> Constant:
         """Tell whether all the outputs, or which of them, are constant by construction."""
         return self.problem._constant
+
+    def _as_of(self, version: int) -> Self:
+        if (inner := self.problem._as_of(version)) is self.problem:
+            return self
+        twin = copy(self)
+        vars(twin)["problem"] = inner
+        return twin
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+        return self.problem._unseen_mass(low, high)
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(block)

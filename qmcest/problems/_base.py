@@ -1,6 +1,6 @@
 """What every single-level problem has in common."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +67,14 @@ class Problem(Description):
     def _locate(self, block: FloatArray) -> FloatArray:
         """Map inputs to the points that the user would recognize, for messages."""
         return block
+
+    def _as_of(self, version: int) -> Self:
+        """Return the problem with the mapping of points that a pickle format had."""
+        return self
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+        """Bound what values outside the range seen so far add to each output's mean."""
+        return 0.0
 
     def _check_single_level(self) -> None:
         """Raise if the problem has no fixed dimension."""

@@ -144,9 +144,9 @@ def test_a_pickle_names_no_problem_and_no_private_class(job, f):
 
 def test_a_pickle_from_a_later_format_is_refused(job):
     stored = job.estimator(LOOSE).__getstate__()
-    assert stored["format_version"] == 1
+    assert stored["format_version"] == 2
     with pytest.raises(ValueError, match="Upgrade qmcest"):
-        job.kind().__setstate__(stored | {"format_version": 2})
+        job.kind().__setstate__(stored | {"format_version": 3})
 
 
 def test_pickles_resume_in_a_new_process():

@@ -52,7 +52,7 @@ def test_resuming_evaluates_only_new_points():
     function = Growth()
     problem = MultilevelIntegral(function, 1)
     warm = estimator(4e-3, warm_start=True).fit(problem)
-    checked = 3 * len(warm.n_samples_per_level_)
+    checked = 3 * len(warm.n_samples_per_level_) + 6  # to resume, and in two batches
     warm.set_params(rmse=1e-3).fit(problem)
     assert warm.n_samples_ <= function.count <= warm.n_samples_ + checked
 

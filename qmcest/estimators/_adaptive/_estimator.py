@@ -17,7 +17,7 @@ from qmcest.estimators._controls import (
     warn_of_wrong_mean,
 )
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._evaluator._witness import check_same_shape
+from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._single_level import SingleLevelCubature
 from qmcest.estimators._tolerance import Tolerance
@@ -156,8 +156,9 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         problem = check_problem(X)
         tolerance = Tolerance.check(self.atol, self.rtol)
         origin, state = self._begin(problem)
+        problem = problem._as_of(origin.version)
         rounds = Rounds(problem, origin, self._check_method(problem, origin))
-        if state and not state.witness.recognizes(problem, rounds.points):
+        if state and not state.record.recognizes(problem, rounds.points):
             raise cannot_resume()
 
         with self._evaluator() as evaluator:
@@ -234,7 +235,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
             )
         problem = rounds.problem
         for j, given in enumerate(problem._control_means):
-            seen = state.spectra[state.witness.n_outputs + j, 0].real
+            seen = state.spectra[state.record.n_outputs + j, 0].real
             warn_of_wrong_mean(
                 problem, j, seen, rounds.control_error(state, j, abs(seen - given))
             )
@@ -242,22 +243,23 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     def _apply(
         self, X: Any, evaluator: Evaluator, with_error: bool
     ) -> tuple[Value, Value]:
-        fitted, problem = self._state, check_problem(X)
+        fitted = self._state
+        problem = check_problem(X)._as_of(fitted.origin.version)
         fitted.check_fits(problem)
         robust = fitted.origin.settings["error_bound"] == "robust"
         method = Method(
             int(fitted.sizes[0]), robust, fitted.coef, ControlVariateRegressor()
         )
-        rounds, shape = Rounds(problem, fitted.origin, method), fitted.witness.shape
+        rounds, shape = Rounds(problem, fitted.origin, method), fitted.record.shape
         if not with_error:
-            sums, witness = evaluator.sums(
+            sums, record = evaluator.sums(
                 problem, rounds.points, range(1), (0, fitted.n)
             )
-            check_same_shape(witness.shape, shape)
+            check_same_shape(record.shape, shape)
             means = sums.ravel() / fitted.n
             return as_value(controlled(means, fitted.coef, problem), shape), np.nan
         state = rounds.advance(None, evaluator)
-        check_same_shape(state.witness.shape, shape)
+        check_same_shape(state.record.shape, shape)
         while state.n < fitted.n:
             state = rounds.advance(state, evaluator)
         verdict = state.judge(problem, None)

@@ -13,8 +13,8 @@ from qmcest.estimators._adaptive._coefficients import fit_coefficients, varies_e
 from qmcest.estimators._adaptive._robust import Noise, measure_noise
 from qmcest.estimators._base import Origin
 from qmcest.estimators._controls import fixed_coefficients
-from qmcest.estimators._evaluator import Evaluator, PointSets, Witness
-from qmcest.estimators._evaluator._witness import EPSILON
+from qmcest.estimators._evaluator import Evaluator, PointSets, Record
+from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._single_level import SingleLevelState, record_round
 from qmcest.problems._base import Problem
@@ -74,19 +74,19 @@ class Rounds:
     def advance(self, old: AdaptiveState | None, evaluator: Evaluator) -> AdaptiveState:
         """Evaluate the first points, or as many again as there are."""
         indices = range(old.n, 2 * old.n) if old else range(self.method.first_size)
-        values, witness = evaluator.values(self.problem, self.points, indices)
-        witness = witness.after(old.witness if old else None)
+        values, record = evaluator.values(self.problem, self.points, indices)
+        record = record.after(old.record if old else None)
         spectra = self.basis.extend(old.spectra if old else None, values)
         del values
         outputs = tuple(
-            self._read(spectra, witness, k, old.outputs[k] if old else None)
-            for k in range(witness.n_outputs)
+            self._read(spectra, record, k, old.outputs[k] if old else None)
+            for k in range(record.n_outputs)
         )
         integral, error = zip(*((o.integral, o.error) for o in outputs), strict=True)
         return AdaptiveState(
             self.origin,
             self.problem.dimension,
-            witness,
+            record,
             np.array([output.coef for output in outputs]),
             *record_round(old, indices.stop, integral, error),
             spectra,
@@ -94,15 +94,15 @@ class Rounds:
         )
 
     def _read(
-        self, spectra: Spectrum, witness: Witness, k: int, old: Output | None
+        self, spectra: Spectrum, record: Record, k: int, old: Output | None
     ) -> Output:
         """Fit the coefficients of output `k`, and bound the error of what is left."""
-        f, h = spectra[k], spectra[witness.n_outputs :]
-        roundings = EPSILON * witness.magnitude
-        f_rounding, h_rounding = roundings[k], roundings[witness.n_outputs :]
+        f, h = spectra[k], spectra[record.n_outputs :]
+        roundings = EPSILON * record.magnitude
+        f_rounding, h_rounding = roundings[k], roundings[record.n_outputs :]
         rule = self.method.coef
 
-        coef = old.coef if old else self._first_coef(k, witness.n_outputs, len(h))
+        coef = old.coef if old else self._first_coef(k, record.n_outputs, len(h))
         g = subtract_controls(f, h, coef)
         kappa = _cone.order(g, old.kappa if old else None)
         if not (len(h) and isinstance(rule, str)):
@@ -119,7 +119,7 @@ class Rounds:
         rounding = f_rounding + np.abs(coef) @ h_rounding
         error, evident, limits = _cone.cone_bound(g, kappa), True, np.empty((2, 0))
         if self.method.robust:
-            floor, evident = self._noise(g, witness, k, rounding)
+            floor, evident = self._noise(g, record, k, rounding)
             error = max(error, floor)
         else:
             limits = self._check_cone(g, h, kappa, coef, old, rounding)
@@ -129,9 +129,9 @@ class Rounds:
         )
 
     def _noise(
-        self, spectrum: Spectrum, witness: Witness, row: int, rounding: float
+        self, spectrum: Spectrum, record: Record, row: int, rounding: float
     ) -> Noise:
-        spread, rigid = witness.spread[row], self.traits.rigid
+        spread, rigid = record.spread[row], self.traits.rigid
         return measure_noise(
             spectrum, self.basis, spread=spread, rounding=rounding, rigid=rigid
         )
@@ -163,9 +163,9 @@ class Rounds:
 
     def control_error(self, state: AdaptiveState, j: int, deviation: float) -> float:
         """Return the error bound of control `j`'s own mean, or infinity if unknown."""
-        row = state.witness.n_outputs + j
-        h, rounding = state.spectra[row], EPSILON * state.witness.magnitude[row]
-        error, evident = self._noise(h, state.witness, row, rounding)
+        row = state.record.n_outputs + j
+        h, rounding = state.spectra[row], EPSILON * state.record.magnitude[row]
+        error, evident = self._noise(h, state.record, row, rounding)
         if deviation > error:  # only then is the dearer part of the bound of interest
             error = max(error, _cone.cone_bound(h, _cone.order(h)))
         return error + rounding if evident else np.inf

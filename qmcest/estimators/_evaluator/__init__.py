@@ -8,6 +8,6 @@ do not depend on them either.
 
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._evaluator import Evaluator
-from qmcest.estimators._evaluator._witness import Witness
+from qmcest.estimators._evaluator._record import Record
 
-__all__ = ["Chunk", "Evaluator", "PointSets", "Witness"]
+__all__ = ["Chunk", "Evaluator", "PointSets", "Record"]

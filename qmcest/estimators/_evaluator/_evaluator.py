@@ -14,8 +14,8 @@ from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest._validation import check_int
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.estimators._evaluator._record import Record
 from qmcest.estimators._evaluator._task import Result, Task
-from qmcest.estimators._evaluator._witness import Witness
 from qmcest.estimators._evaluator._workers import open_workers
 from qmcest.problems._base import BLOCK_COORDINATES, Problem
 
@@ -113,24 +113,24 @@ class Evaluator:
 
     def values(
         self, problem: Problem, points: PointSets, indices: range
-    ) -> tuple[FloatArray, Witness]:
+    ) -> tuple[FloatArray, Record]:
         """Return the (outputs + controls, n) values on part of the first replicate."""
-        witness = None
+        record = None
         for chunk, part, seen in self.map(
             problem, points, Chunk(range(1), indices), _keep
         ):
-            if witness is None:
+            if record is None:
                 size = 8 * len(part) * len(indices)
                 request = (
                     f"Keeping {len(part)} values at each of {len(indices):,} points"
                 )
                 require_memory(size, request, "Use ReplicatedRQMCCV, which keeps none.")
                 values = empty_block(len(part), len(indices))
-            witness = seen.after(witness)
+            record = seen.after(record)
             first = chunk.indices.start - indices.start
             values[:, first : first + chunk.size] = part
-        assert witness is not None
-        return values, witness
+        assert record is not None
+        return values, record
 
     def sums(
         self,
@@ -138,21 +138,21 @@ class Evaluator:
         points: PointSets,
         replicates: range,
         edges: Sequence[int] | IndexArray,
-    ) -> tuple[FloatArray, Witness]:
+    ) -> tuple[FloatArray, Record]:
         """Sum the values between strictly increasing indices, in each replicate.
 
         The sums have shape (outputs + controls, replicates, len(edges) - 1).
         """
-        request, witness = Chunk(replicates, range(edges[0], edges[-1])), None
+        request, record = Chunk(replicates, range(edges[0], edges[-1])), None
         summarize = partial(_sum_segments, np.asarray(edges, dtype=np.intp))
         for chunk, (first, part), seen in self.map(problem, points, request, summarize):
-            if witness is None:
+            if record is None:
                 sums = np.zeros((len(part), len(replicates), len(edges) - 1))
-            witness = seen.after(witness)
+            record = seen.after(record)
             r = chunk.replicates.start - replicates.start
             sums[:, r : r + part.shape[1], first : first + part.shape[2]] += part
-        assert witness is not None
-        return sums, witness
+        assert record is not None
+        return sums, record
 
     def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
         """Return the points in a block and in a chunk, for a request of `n` points."""

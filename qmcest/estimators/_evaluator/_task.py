@@ -8,7 +8,7 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._witness import Witness, check_same_shape
+from qmcest.estimators._evaluator._record import Record, check_same_shape
 from qmcest.problems._base import Problem
 
 
@@ -17,7 +17,7 @@ class Result(NamedTuple):
 
     chunk: Chunk
     summary: Any
-    witness: Witness
+    record: Record
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Task:
             check_same_shape(outputs.shape[:-1], shape)
             columns = slice(filled, filled := filled + part.size)
             values[:k, columns], values[k:, columns] = outputs, controls
-        witness = Witness.of(values, shape, chunk)
-        if not all(np.isfinite(witness.magnitude)):
+        record = Record.of(values, shape, chunk)
+        if record is None:
             raise self._not_finite(chunk, values, k)
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
-        return Result(chunk, self.summarize(chunk, by_replicate), witness)
+        return Result(chunk, self.summarize(chunk, by_replicate), record)
 
     def _not_finite(
         self, chunk: Chunk, values: FloatArray, n_outputs: int

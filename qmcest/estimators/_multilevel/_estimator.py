@@ -13,7 +13,7 @@ from qmcest._validation import check_choice, check_int, check_real
 from qmcest._warnings import warn
 from qmcest.estimators._base import BaseCubature
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._evaluator._witness import check_same_shape
+from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._multilevel._estimate import RULES, Estimate
 from qmcest.estimators._multilevel._ladder import Ladder, MultilevelState
 from qmcest.estimators._tolerance import Tolerance
@@ -222,7 +222,9 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     ) -> Ladder:
         """Return a ladder that holds the increments of the last fit, if this resumes it."""
         origin, old = self._begin(problem)
+        problem = problem._as_of(origin.version)
         if old is None:
+            self._forget()
             return Ladder(
                 problem, MultilevelState(origin, tolerance, (), ()), evaluator
             )
@@ -271,7 +273,8 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         self, X: Any, evaluator: Evaluator, with_error: bool
     ) -> tuple[Value, Value]:
         fitted = self._state
-        ladder = Ladder(check_multilevel(X), replace(fitted, increments=()), evaluator)
+        problem = check_multilevel(X)._as_of(fitted.origin.version)
+        ladder = Ladder(problem, replace(fitted, increments=()), evaluator)
         ladder.check_dimensions(fitted)
         ladder.step(0)
         check_same_shape(ladder.state.shape, fitted.shape)

@@ -9,7 +9,7 @@ import numpy as np
 from qmcest._typing import Value
 from qmcest.estimators._base import State, as_value, cannot_resume
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._evaluator._witness import check_same_shape
+from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._multilevel._estimate import Estimate
 from qmcest.estimators._multilevel._rung import add_increment
 from qmcest.estimators._multilevel._sampling import (
@@ -38,7 +38,7 @@ class MultilevelState(State):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the integral."""
-        return self.increments[0][0].witness.shape
+        return self.increments[0][0].record.shape
 
 
 class Ladder:
@@ -90,7 +90,7 @@ class Ladder:
         increment = increments[level][doubling]
         new = [
             self._estimate(k, level, increment)
-            for k in range(increment.witness.n_outputs)
+            for k in range(increment.record.n_outputs)
         ]
         state = MultilevelState(
             state.origin,
@@ -151,7 +151,7 @@ class Ladder:
         increment = sampler.evaluate(doubling, self.evaluator)
         if self.state.increments:
             with sampler.naming_errors():
-                check_same_shape(increment.witness.shape, self.state.shape)
+                check_same_shape(increment.record.shape, self.state.shape)
         return increment
 
     def _sampler(self, level: int) -> LevelSampler:

@@ -66,7 +66,7 @@ def add_increment(
     old: Rung | None, increment: Increment, level: int, k: int, constant: bool
 ) -> Rung:
     """Take in the first increment of a level, or one that doubles its points."""
-    seen, count = increment.witness, increment.means.shape[1]
+    seen, count = increment.record, increment.means.shape[1]
     fine = k + seen.n_outputs
     # A correction has the rounding error of its fine values.
     rounding = _ROUNDING * max(-seen.low.item(fine), seen.high.item(fine))
@@ -95,7 +95,7 @@ def _update(
 ) -> Spread:
     means = new = increment.means[row].tolist()
     count = len(new)
-    low, high = increment.witness.low.item(row), increment.witness.high.item(row)
+    low, high = increment.record.low.item(row), increment.record.high.item(row)
     if old is None:
         usual = 0.0 if usually_zero else sorted(new)[count // 2]
         old = Spread(new, 0.0, 0.0, 0.0, low, high, usual, 0)

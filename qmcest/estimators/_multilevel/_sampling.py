@@ -11,13 +11,14 @@ import numpy as np
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
-from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Witness
+from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
+from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.problems._multilevel import Multilevel
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
 
 # A resumed fit evaluates this many points of each level again. They may be very dear.
-_WITNESS_POINTS = 3
+_FINGERPRINT_POINTS = 3
 _HEAD_COORDINATES = 2**18
 
 
@@ -28,7 +29,7 @@ class Increment:
     dimension: int
     cost: float  # of one point
     means: FloatArray  # (corrections + fine values, replicates)
-    witness: Witness
+    record: Record
 
 
 def added_points(doubling: int) -> int:
@@ -103,8 +104,9 @@ class LevelSampler:
             sums, seen = evaluator.sums(
                 self.problem, points, self.replicates, (indices.start, indices.stop)
             )
-        few = slice(_WITNESS_POINTS)
-        seen = replace(seen, where=seen.where[:, few], values=seen.values[:, few])
+            if doubling == 0 and self.level < 2:  # the first with and without a pair
+                check_rows_are_independent(self.problem, points, seen)
+        seen = replace(seen, fingerprint=seen.fingerprint.first(_FINGERPRINT_POINTS))
         return Increment(
             points.dimension, self.cost, sums[:, :, 0] / len(indices), seen
         )
@@ -124,7 +126,7 @@ class LevelSampler:
         if (increment.dimension, increment.cost) != (self.problem.dimension, self.cost):
             return False
         with self.naming_errors():
-            return increment.witness.recognizes(
+            return increment.record.recognizes(
                 self.problem, self._increment_points(doubling)[0]
             )
 

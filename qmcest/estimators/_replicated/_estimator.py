@@ -9,7 +9,7 @@ from qmcest._validation import check_choice, check_int, check_real
 from qmcest.estimators._base import Origin, as_value, cannot_resume
 from qmcest.estimators._controls import check_coef, controlled
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._evaluator._witness import check_same_shape
+from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._replicated._design import Design, check_design
 from qmcest.estimators._replicated._rounds import (
@@ -184,8 +184,9 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         fixed = self.atol is None and self.rtol is None
         tolerance = None if fixed else Tolerance.check(self.atol, self.rtol)
         origin, state = self._begin(problem)
+        problem = problem._as_of(origin.version)
         rounds = Rounds(problem, origin, self._check_method(problem, origin, fixed))
-        if state and not state.witness.recognizes(problem, rounds.points):
+        if state and not state.record.recognizes(problem, rounds.points):
             raise cannot_resume()
 
         with self._evaluator() as evaluator:
@@ -235,7 +236,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         self, state: ReplicatedState, verdict: Verdict, evaluator: Evaluator
     ) -> None:
         super()._publish(state, verdict, evaluator)
-        shape = state.witness.shape
+        shape = state.record.shape
         self.std_error_ = as_value(state.std_error, shape)
         replicates = controlled(state.tally.means, state.coef, verdict.problem)
         self.replicates_ = replicates.T.reshape(-1, *shape)
@@ -243,19 +244,20 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     def _apply(
         self, X: Any, evaluator: Evaluator, with_error: bool
     ) -> tuple[Value, Value]:
-        fitted, problem = self._state, check_problem(X)
+        fitted = self._state
+        problem = check_problem(X)._as_of(fitted.origin.version)
         fitted.check_fits(problem)
         settings, design = fitted.origin.settings, fitted.tally.design
         rule = settings["coef"] if isinstance(settings["coef"], str) else fitted.coef
         method = Method(
             design, rule, ControlVariateRegressor(), settings["aggregate"], fitted.alpha
         )
-        rounds, shape = Rounds(problem, fitted.origin, method), fitted.witness.shape
+        rounds, shape = Rounds(problem, fitted.origin, method), fitted.record.shape
         tally = rounds.evaluate(None, design, evaluator)
-        check_same_shape(tally.witness.shape, shape)
+        check_same_shape(tally.record.shape, shape)
         integral, _, error = rounds.interval(tally, fitted.coef)
         verdict = Verdict(
-            problem, tally.witness, design.n_samples, integral, error, None, True
+            problem, tally.record, design.n_samples, integral, error, None, True
         )
         rounds.check_control_means(tally)
         if with_error:

@@ -17,7 +17,7 @@ from qmcest.estimators._controls import (
     warn_of_wrong_mean,
 )
 from qmcest.estimators._evaluator import Evaluator, PointSets
-from qmcest.estimators._evaluator._witness import EPSILON
+from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
 from qmcest.estimators._replicated._interval import (
@@ -65,15 +65,15 @@ class ReplicatedState(SingleLevelState):
     @property
     def tally(self) -> Tally:
         """The values alone."""
-        return Tally(self.edges, self.sums, self.witness)
+        return Tally(self.edges, self.sums, self.record)
 
     @property
     def evident(self) -> NDArray[np.bool_]:
         """Whether enough replicates have seen each output leave its usual value."""
-        witness, k = self.witness, len(self.coef)
-        means, slack = self.tally.means[:k].T, EPSILON * witness.magnitude[:k]
-        above = (means > witness.low[:k] + slack).sum(axis=0)
-        below = (means < witness.high[:k] - slack).sum(axis=0)
+        record, k = self.record, len(self.coef)
+        means, slack = self.tally.means[:k].T, EPSILON * record.magnitude[:k]
+        above = (means > record.low[:k] + slack).sum(axis=0)
+        below = (means < record.high[:k] - slack).sum(axis=0)
         return np.minimum(above, below) >= min(FEWEST_EVENTS, len(means) / 2)
 
 
@@ -103,7 +103,7 @@ class Rounds:
         return ReplicatedState(
             self.origin,
             self.problem.dimension,
-            tally.witness,
+            tally.record,
             coef,
             *record_round(old, design.n_samples, integral, error),
             tally.edges,
@@ -129,8 +129,8 @@ class Rounds:
 
     def interval(self, tally: Tally, coef: FloatArray) -> Interval:
         """Aggregate the replicates, and find an interval about the result."""
-        witness, k, alpha = tally.witness, len(coef), self.method.alpha
-        size = witness.magnitude[:k] + np.abs(coef) @ witness.magnitude[k:]
+        record, k, alpha = tally.record, len(coef), self.method.alpha
+        size = record.magnitude[:k] + np.abs(coef) @ record.magnitude[k:]
         replicates = controlled(tally.means, coef, self.problem).T
         units = self._independent_means(tally)
         if self.rule == "replicates" or len(replicates) == 1:
@@ -147,10 +147,12 @@ class Rounds:
         blocks = self._segments(tally.design).blocks
         jump = hidden_jump(
             interval.std_error,
-            controlled(witness.distinct_values, coef, self.problem),
+            controlled(
+                np.unique(record.fingerprint.values, axis=1), coef, self.problem
+            ),
             controlled(tally.block_means(blocks), coef, self.problem),
             blocks[1],
-            witness.spread[:k],
+            record.spread[:k],
             size,
             patient=tally.design.n_samples >= PATIENCE,
         )
@@ -165,20 +167,20 @@ class Rounds:
         """Warn of each control whose own interval is far from its given mean."""
         if not self.n_controls:
             return
-        witness, k, alpha = tally.witness, tally.witness.n_outputs, 0.01
+        record, k, alpha = tally.record, tally.record.n_outputs, 0.01
         units = self._independent_means(tally)[:, k:]
-        seen, _, errors = mean_interval(units, alpha, EPSILON * witness.magnitude[k:])
+        seen, _, errors = mean_interval(units, alpha, EPSILON * record.magnitude[k:])
         errors += (
-            unseen_bound(witness.spread[k:], tally.design.n_samples, alpha) / WRONG_MEAN
+            unseen_bound(record.spread[k:], tally.design.n_samples, alpha) / WRONG_MEAN
         )
-        for j in np.flatnonzero(witness.varied[k:]).tolist():
+        for j in np.flatnonzero(record.varied[k:]).tolist():
             warn_of_wrong_mean(self.problem, j, seen[j], errors[j])
 
     def _segments(self, design: Design) -> Segments:
         return cut(design, self.rule, self.traits, self.n_controls)
 
     def _fit_coefficients(self, tally: Tally) -> FloatArray:
-        k, coef = tally.witness.n_outputs, self.method.coef
+        k, coef = tally.record.n_outputs, self.method.coef
         if not isinstance(coef, str):
             return fixed_coefficients(coef, k, self.n_controls)
         rows = self._rows(tally)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray
-from qmcest.estimators._evaluator import Evaluator, PointSets, Witness
+from qmcest.estimators._evaluator import Evaluator, PointSets, Record
 from qmcest.estimators._replicated._design import Design
 from qmcest.problems._base import Problem
 
@@ -16,7 +16,7 @@ class Tally(NamedTuple):
 
     edges: IndexArray
     sums: FloatArray  # (outputs + controls, replicates, segments)
-    witness: Witness
+    record: Record
 
     @property
     def design(self) -> Design:
@@ -55,15 +55,15 @@ def extend(
     done = old.design
     if n_replicates > done.n_replicates:
         added = range(done.n_replicates, n_replicates)
-        new, witness = evaluator.sums(problem, points, added, edges)
+        new, record = evaluator.sums(problem, points, added, edges)
         sums = np.hstack([_merge(old.sums, old.edges, edges), new])
     else:
         later = np.append(done.n_points, edges[edges > done.n_points])
-        new, witness = evaluator.sums(problem, points, range(n_replicates), later)
+        new, record = evaluator.sums(problem, points, range(n_replicates), later)
         sums = _merge(
             np.dstack([old.sums, new]), np.append(old.edges, later[1:]), edges
         )
-    return Tally(edges, sums, witness.after(old.witness))
+    return Tally(edges, sums, record.after(old.record))
 
 
 def _merge(sums: FloatArray, edges: IndexArray, coarser: IndexArray) -> FloatArray:

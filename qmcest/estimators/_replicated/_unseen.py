@@ -3,7 +3,9 @@
 import numpy as np
 
 from qmcest._typing import FloatArray
-from qmcest.estimators._evaluator._witness import EPSILON, ROUNDING
+from qmcest.estimators._evaluator._record import EPSILON
+
+ROUNDING = 1e-10
 
 
 def unseen_bound(size: FloatArray, trials: int, alpha: float) -> FloatArray:

@@ -1,0 +1,63 @@
+"""The smallest and the largest values of a stream."""
+
+from libc.math cimport INFINITY, fabs
+
+
+cdef inline void insert(double* kept, Py_ssize_t m, double x, double sign) noexcept nogil:
+    """Put `x` among `m` values that are sorted from the outside in, and drop the last."""
+    cdef Py_ssize_t j = m - 1
+    while j > 0 and sign * kept[j - 1] < sign * x:
+        kept[j] = kept[j - 1]
+        j -= 1
+    kept[j] = x
+
+
+def collect(const double[:, ::1] values not None, double[:, :, ::1] out not None):
+    """Write the smallest values of each row upward, and the largest downward.
+
+    `out` has shape (2, rows, m), and is padded with infinities if there are fewer than
+    m values. Return whether all the values are finite.
+    """
+    cdef Py_ssize_t r, i, m = out.shape[2]
+    cdef double x, low, high
+    cdef bint finite = True
+    if out.shape[0] != 2 or out.shape[1] != values.shape[0] or m == 0:
+        raise ValueError("The output does not fit the values.")
+    with nogil:
+        for r in range(values.shape[0]):
+            low, high = INFINITY, -INFINITY
+            for i in range(m):
+                out[0, r, i], out[1, r, i] = low, high
+            for i in range(values.shape[1]):
+                x = values[r, i]
+                if low <= x <= high:
+                    continue
+                finite &= fabs(x) < INFINITY
+                if x < low:
+                    insert(&out[0, r, 0], m, x, -1.0)
+                    low = out[0, r, m - 1]
+                if x > high:
+                    insert(&out[1, r, 0], m, x, 1.0)
+                    high = out[1, r, m - 1]
+    return finite
+
+
+def merge(
+    const double[:, :, ::1] a not None,
+    const double[:, :, ::1] b not None,
+    double[:, :, ::1] out not None,
+):
+    """Combine two results of `collect` into that of all their values."""
+    cdef Py_ssize_t side, r, i, j, k
+    for k in range(3):
+        if not a.shape[k] == b.shape[k] == out.shape[k]:
+            raise ValueError("The three arrays must have one shape.")
+    with nogil:
+        for side in range(out.shape[0]):
+            for r in range(out.shape[1]):
+                i = j = 0
+                for k in range(out.shape[2]):
+                    if (a[side, r, i] < b[side, r, j]) == (side == 0):
+                        out[side, r, k], i = a[side, r, i], i + 1
+                    else:
+                        out[side, r, k], j = b[side, r, j], j + 1

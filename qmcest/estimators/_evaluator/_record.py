@@ -1,0 +1,104 @@
+"""What is kept of a problem's values besides their sums, in bounded memory."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcest._kernels import extremes
+from qmcest._typing import FloatArray
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.estimators._evaluator._fingerprint import Fingerprint
+from qmcest.estimators._rules import N_EXTREMES
+from qmcest.problems._base import Problem
+
+# The rounding error of a mean, as a share of the largest value.
+EPSILON = 4 * float(np.finfo(float).eps)
+# A function that is constant on paper varies by up to this share of its size.
+FUNCTION_ROUNDING = 2**6 * EPSILON
+# Another CPU or block size may move a value by this share of the range.
+_PORTABILITY = 1e-10
+
+
+@dataclass(frozen=True)
+class Record:
+    """The extreme values so far. Rows are the outputs and then the controls."""
+
+    shape: tuple[int, ...]  # of the integral: () or (k,)
+    count: int  # of the values that `extremes` was picked from
+    extremes: FloatArray  # (2, rows, N_EXTREMES): the smallest and the largest
+    fingerprint: Fingerprint
+
+    @classmethod
+    def of(
+        cls, values: FloatArray, shape: tuple[int, ...], chunk: Chunk
+    ) -> Self | None:
+        """Record the (rows, size) values of a chunk, unless one is not finite."""
+        kept = np.empty((2, len(values), N_EXTREMES))
+        if not extremes.collect(values, kept):
+            return None
+        return cls(shape, chunk.size, kept, Fingerprint.of(values, chunk))
+
+    def after(self, earlier: "Record | None") -> "Record":
+        """Combine with the record of the points that came before."""
+        if earlier is None:
+            return self
+        check_same_shape(self.shape, earlier.shape)
+        kept = np.empty_like(self.extremes)
+        extremes.merge(self.extremes, earlier.extremes, kept)
+        fingerprint = self.fingerprint.after(earlier.fingerprint)
+        return Record(self.shape, self.count + earlier.count, kept, fingerprint)
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of rows that are outputs."""
+        return self.shape[0] if self.shape else 1
+
+    @property
+    def low(self) -> FloatArray:
+        """The least value of each row."""
+        return self.extremes[0, :, 0]
+
+    @property
+    def high(self) -> FloatArray:
+        """The greatest value of each row."""
+        return self.extremes[1, :, 0]
+
+    @property
+    def magnitude(self) -> FloatArray:
+        """The largest absolute value of each row."""
+        return np.maximum(-self.low, self.high)
+
+    @property
+    def spread(self) -> FloatArray:
+        """The range of each row."""
+        return self.high - self.low
+
+    @property
+    def varied(self) -> NDArray[np.bool_]:
+        """Whether each row has changed by more than rounding."""
+        return self.spread > FUNCTION_ROUNDING * self.magnitude
+
+    @property
+    def one_signed(self) -> NDArray[np.bool_]:
+        """Whether each row has kept to one side of 0."""
+        return (self.low >= 0) | (self.high <= 0)
+
+    def recognizes(self, problem: Problem, points: PointSets) -> bool:
+        """Tell whether a problem gives the recorded values at the recorded points."""
+        shape, values = self.fingerprint.evaluate(problem, points)
+        recorded = self.fingerprint.values
+        if shape != self.shape or values.shape != recorded.shape:
+            return False
+        slack = _PORTABILITY * self.spread + 2 * FUNCTION_ROUNDING * self.magnitude
+        return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
+
+
+def check_same_shape(shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    """Raise unless a problem has as many outputs as it had before."""
+    if shape != expected:
+        raise ValueError(
+            f"The integrand must always have the same outputs, but each point gave "
+            f"shape {expected} before and gives shape {shape} now."
+        )

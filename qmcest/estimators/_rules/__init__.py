@@ -1,0 +1,6 @@
+"""The statistical rules that the estimators share. The manual explains each."""
+
+from qmcest.estimators._rules._events import effective_count, unseen_event
+from qmcest.estimators._rules._tails import N_EXTREMES, Tail, read_tail
+
+__all__ = ["N_EXTREMES", "Tail", "effective_count", "read_tail", "unseen_event"]
