@@ -15,6 +15,7 @@ kernels = [
   'payoffs',
   'radix',
   'sine',
+  'slices',
   'spectrum',
   'uniform',
 ]

@@ -1,5 +1,6 @@
 """What the three estimators have in common: predicting, resuming and pickling."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -183,7 +184,10 @@ class BaseCubature(BaseEstimator, Generic[S]):
         return _storage.dump(self.__dict__)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        self.__dict__.update(_storage.load(stored, self._state_type))
+        # A parameter that was added after the pickle was made gets its default.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        self.__dict__.update(defaults | _storage.load(stored, self._state_type))
 
 
 def cannot_resume(

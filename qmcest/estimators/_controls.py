@@ -1,6 +1,6 @@
 """Checks on control variates that both single-level estimators make."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array, check_choice
 from qmcest._warnings import warn
+from qmcest.estimators._diagnosis import read_rows
+from qmcest.estimators._evaluator import Record
+from qmcest.estimators._rules import unseen_event
 from qmcest.problems._base import Problem
 
 # A control's mean is called wrong when it is off by this many of its own error bounds.
-WRONG_MEAN = 10.0
+_WRONG_MEAN = 10.0
 
 
 def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | FloatArray:
@@ -45,12 +48,26 @@ def controlled(means: FloatArray, coef: FloatArray, problem: Problem) -> FloatAr
     return means[:k] - (np.subtract(means[k:].T, problem._control_means) @ coef.T).T
 
 
-def warn_of_wrong_mean(problem: Problem, j: int, seen: float, error: float) -> None:
-    """Warn if control `j` averaged `seen`, with that error, far from its given mean."""
-    given = problem._control_means[j]
-    if abs(seen - given) > WRONG_MEAN * error + 1e-12 * abs(given):
-        warn(
-            f"The mean of {problem._control_names[j]} is given as {given:.10g}, but its "
-            f"values average {seen:.10g} +- {error:.2g}. A wrong mean biases the "
-            "integral beyond its error bound: check control_means."
-        )
+def check_control_means(
+    problem: Problem, record: Record, seen: FloatArray, bound: Callable[[int], float]
+) -> None:
+    """Warn of each control that averaged far from its given mean.
+
+    `bound` gives the error of a control's average, and is called only if it matters.
+    """
+    if not record.count:  # it was stored in format 1, and checked then
+        return
+    k = record.n_outputs
+    for j, given in enumerate(problem._control_means):
+        gap, size = abs(seen[j] - given), max(abs(given), record.magnitude[k + j])
+        # A jump or a rare value may have escaped the points.
+        least = unseen_event(record.spread[k + j], record.count)
+        least += max(1e-12, 4 * record.epsilon) * size
+        if gap <= least or gap <= least + _WRONG_MEAN * (error := bound(j)):
+            continue
+        if read_rows(record, slice(k + j, k + j + 1)).trusted[0]:
+            warn(
+                f"The mean of {problem._control_names[j]} is given as {given:.10g}, but "
+                f"its values average {seen[j]:.10g} +- {error:.2g}. A wrong mean biases "
+                "the integral beyond its error bound: check control_means."
+            )

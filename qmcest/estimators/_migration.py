@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from qmcest.estimators._diagnosis import Doubt
 from qmcest.estimators._rules import N_EXTREMES
 
 Fields = dict[str, Any]
@@ -21,6 +22,14 @@ def upgrade_from_1(attributes: Fields) -> Fields:
         )
     else:
         state = _with_record(state)
+        # A fit that had not converged is judged afresh after its next round.
+        doubt = Doubt.NONE if attributes["converged_"] else Doubt.FEW_EVENTS
+        state["doubt"] = np.full(len(state["coef"]), doubt, dtype=np.int8)
+    if "outputs" in state:
+        state["outputs"] = tuple(
+            {name: output[name] for name in ("coef", "kappa", "limits")}
+            for output in state["outputs"]
+        )
     return attributes | {"_state": state}
 
 
@@ -31,6 +40,15 @@ def _with_record(fields: Fields) -> Fields:
     extremes = np.empty((2, len(old["low"]), N_EXTREMES))
     extremes[0], extremes[1] = np.inf, -np.inf
     extremes[:, :, 0] = old["low"], old["high"]
-    fingerprint = {"where": old["where"], "values": old["values"]}
-    record = {"shape": old["shape"], "count": 0, "extremes": extremes}
-    return fields | {"record": record | {"fingerprint": fingerprint}}
+    record = {
+        "shape": old["shape"],
+        "count": 0,
+        "extremes": extremes,
+        "fingerprint": {"where": old["where"], "values": old["values"]},
+        "sample": {
+            "values": old["values"][:, :0],
+            "chunks": np.empty((0, 4), np.int64),
+        },
+        "epsilon": 0.0,
+    }
+    return fields | {"record": record}

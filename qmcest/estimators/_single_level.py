@@ -21,26 +21,15 @@ class SingleLevelState(State):
     dimension: int
     record: Record
     coef: FloatArray  # (outputs, controls)
+    doubt: NDArray[np.int8]  # about the latest error of each output
     sizes: NDArray[np.int64]  # the points in all, after each round
     history: FloatArray  # (rounds, 2, outputs): the integral and its sampling error
 
-    @property
-    def latest(self) -> FloatArray:
-        """The integral and its sampling error."""
-        return self.history[-1]
-
-    @property
-    def evident(self) -> NDArray[np.bool_]:
-        """Whether enough points vary for each output's error to be believed."""
-        raise NotImplementedError
-
     def judge(self, problem: Problem, tolerance: Tolerance | None) -> Verdict:
         """Hold the latest round against a tolerance, if there is one."""
-        integral, error = self.latest
-        target = tolerance.target(integral) if tolerance else None
-        n_samples = int(self.sizes[-1])
+        (integral, error), n_samples = self.history[-1], int(self.sizes[-1])
         return Verdict(
-            problem, self.record, n_samples, integral, error, target, self.evident
+            problem, self.record, n_samples, integral, error, self.doubt, tolerance
         )
 
     def check_fits(self, problem: Problem) -> None:
@@ -72,7 +61,7 @@ class SingleLevelCubature(BaseCubature[S]):
 
     def _publish(self, state: S, verdict: Verdict, evaluator: Evaluator) -> None:
         """Keep a finished round, and set the fitted attributes from it."""
-        shape, bias = state.record.shape, verdict.problem._bias
+        shape, bias = state.record.shape, verdict.bias
         self._state = state
         self.integral_ = as_value(verdict.integral, shape)
         self.error_ = as_value(verdict.error, shape)

@@ -47,3 +47,14 @@ class Tolerance:
         if self.default:
             return np.where(one_signed, np.minimum(target, size / 10), target)
         return target
+
+    def advice(self, integral: float, error: float, name: str = "atol") -> str:
+        """Say so if only an absolute tolerance, of that name, can be met."""
+        if abs(integral) > error or not (
+            self.default or self.relative > self.absolute == 0
+        ):
+            return ""
+        return (
+            "The integral cannot be told from 0, where no relative tolerance can be met. "
+            f"Give {name}, the error that you can accept."
+        )

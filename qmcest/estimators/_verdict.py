@@ -6,11 +6,32 @@ from sklearn.exceptions import ConvergenceWarning
 
 from qmcest._typing import FloatArray
 from qmcest._warnings import warn
+from qmcest.estimators._diagnosis import Doubt
 from qmcest.estimators._evaluator import Record
-from qmcest.problems._base import PATIENCE, Problem
+from qmcest.estimators._evaluator._record import EPSILON
+from qmcest.estimators._tolerance import Tolerance
+from qmcest.problems._base import Problem
 
 RAISE_BUDGET = "Raise max_samples, with warm_start=True to keep the work so far."
 FIT_INSTEAD = "Fit this problem itself, with a tolerance."
+
+_DOUBTS = {
+    Doubt.NO_VARIATION: (
+        "had the same value at all {n:,} points. Either it is constant, or it differs "
+        "only on a set too small to have been hit, and the error cannot be judged. For a "
+        "rare event, change variables to make it common."
+    ),
+    Doubt.FEW_EVENTS: (
+        "took its large values at too few of the {n:,} points for its error to be "
+        "trusted, as a rare event or a narrow peak does. Change variables to put more "
+        "points there."
+    ),
+    Doubt.HEAVY_TAIL: (
+        "has a heavy tail: its largest values among {n:,} points fall off so slowly that "
+        "unseen ones may carry the integral, and its error cannot be trusted. Change "
+        "variables to flatten the peak or the singularity, or take it off with a control."
+    ),
+}
 
 
 class Verdict:
@@ -21,18 +42,20 @@ class Verdict:
     problem : Problem
         What was integrated.
     record : Record
-        The record of its values.
+        Its values.
     n_samples : int
         The points so far.
     integral, sampling_error : ndarray
         The estimate, and the part of its error that more points would reduce.
-    target : ndarray or None
-        The largest error allowed, or None for a fixed design.
-    evident : ndarray or bool
-        Whether enough points vary, less the controls, for the error to be believed.
+    doubt : ndarray of int
+        A `Doubt` about that error.
+    tolerance : Tolerance or None
+        None for a fixed design.
 
     Attributes
     ----------
+    bias : ndarray
+        The part of the error that more points cannot reduce.
     finished : bool
         Whether more points would be of no use.
     converged : bool
@@ -46,33 +69,30 @@ class Verdict:
         n_samples: int,
         integral: FloatArray,
         sampling_error: FloatArray,
-        target: FloatArray | None,
-        evident: NDArray[np.bool_] | bool,
+        doubt: NDArray[np.int8],
+        tolerance: Tolerance | None,
     ) -> None:
-        self.problem, self.n_samples = problem, n_samples
-        self.integral, self.target = integral, target
         k = len(integral)
-        unseen = problem._unseen_mass(record.low[:k], record.high[:k])
-        sampling_error = sampling_error + unseen
-        self.error = sampling_error + problem._bias
-        self._limit = np.full_like(integral, np.inf) if target is None else target
-        self._within = self.error <= self._limit
-        self._varied = record.varied[: len(integral)]
-        self._believed = self._varied & evident | (n_samples >= PATIENCE)
-        if not all(
-            self._varied & self._believed
-        ):  # asking may cost the problem a pilot run
-            self._varied = self._varied | problem._constant
-            self._believed = self._believed | problem._constant
+        self.problem, self.n_samples, self.integral = problem, n_samples, integral
+        self._doubt, self._tolerance = doubt, tolerance
+        self._rounding = np.zeros(k)
+        if record.epsilon:  # as EPSILON, but single values need not round at random
+            size = np.abs(record.sample.values[:k]).mean(axis=1)
+            self._rounding += 4 * record.epsilon * np.maximum(size, np.abs(integral))
+        self.bias = problem._bias + self._rounding
+        self.error = sampling_error + self.bias
+        one_signed = record.one_signed[:k]
+        self.target = tolerance.target(integral, one_signed) if tolerance else None
 
-        self.converged = all(self._within & self._varied & self._believed)
-        # No number of points can get below the problem's own bias.
-        self._swamped = (problem._bias > self._limit) & (
-            sampling_error <= problem._bias
-        )
-        self.finished = target is None or all(
-            (self._within | self._swamped) & self._believed
-        )
+        self._limit = np.full(k, np.inf) if self.target is None else self.target
+        self._within = self.error <= self._limit
+        self.converged = self.finished = bool(self._within.all() and not doubt.any())
+        if not self.converged:
+            floor = self.bias + EPSILON * record.magnitude[:k]
+            self._bias_dominated = (floor > self._limit) & (self.error <= 2 * floor)
+            self.finished = tolerance is None or bool(
+                (self._within | self._bias_dominated).all() and not doubt.any()
+            )
 
     def warn_if_short(self, obstacle: str) -> None:
         """Warn unless converged. `obstacle` says what ended the fit, and the remedy."""
@@ -80,26 +100,27 @@ class Verdict:
             warn(self._shortfall(obstacle), ConvergenceWarning)
 
     def _shortfall(self, obstacle: str) -> str:
-        if not all(self._varied):
-            return (
-                f"{_subject(self._varied)} had the same value at all {self.n_samples:,} "
-                "points. Either it is constant, or it differs only on a set too small to "
-                "have been hit, and the error cannot be judged. For a rare event, use more "
-                "points or change variables to make it common."
-            )
-        if not all(self._within):
-            k = np.argmin(self._within)
-            return (
-                f"{_subject(self._within)} has an error of {self.error[k]:.3g} after "
-                f"{self.n_samples:,} points, above the tolerance {self._limit[k]:.3g}. "
-                f"{self.problem._bias_remedy if self._swamped[k] else obstacle}"
-            )
+        k = int(np.argmax(self._doubt > 0 if self._doubt.any() else ~self._within))
+        subject = "The integrand" if len(self.integral) == 1 else f"Output {k}"
+        if self._doubt[k]:
+            cause = _DOUBTS[Doubt(self._doubt[k])].format(n=self.n_samples)
+            return f"{subject} {cause} {obstacle}"
         return (
-            f"{_subject(self._believed)}, less any controls, varied at too few of the "
-            f"{self.n_samples:,} points for its error to be trusted. {obstacle}"
+            f"{subject} has an error of {self.error[k]:.3g} after {self.n_samples:,} "
+            f"points, above the tolerance {self._limit[k]:.3g}. {self._remedy(k, obstacle)}"
         )
 
-
-def _subject(passed: NDArray[np.bool_]) -> str:
-    """Name the first output that failed a test."""
-    return "The integrand" if len(passed) == 1 else f"Output {np.argmin(passed)}"
+    def _remedy(self, k: int, obstacle: str) -> str:
+        assert self._tolerance is not None
+        if self._bias_dominated[k] and self.bias[k] > 2 * self._rounding[k]:
+            return self.problem._bias_remedy
+        if self._rounding[k] > self._limit[k]:
+            return (
+                "Its values are rounded to float32 or less, which no number of points "
+                "makes up for. Compute them in float64, or loosen the tolerance."
+            )
+        if advice := self._tolerance.advice(self.integral[k], self.error[k]):
+            return advice
+        if self._bias_dominated[k]:
+            return "That is the rounding error of its values. Loosen the tolerance."
+        return obstacle

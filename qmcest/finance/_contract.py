@@ -82,6 +82,10 @@ class Contract(Multilevel):
             price = model._expected(payoff, self._dates)
             self._monitor(self._dates)
         self.exact = None if price is None else self._discount * price
+        self._matched = self.exact is not None and any(
+            math.isclose(mean, self.exact, rel_tol=1e-14)
+            for mean in self._control_means
+        )
         worthless = price == 0 and (payoff.barrier is not None or payoff.looks_back)
         self._constant = model._deterministic or worthless
 

@@ -59,7 +59,7 @@ class Mirrored(Wrapper):
         means = self._control_means[:, np.newaxis]
         size = np.abs(values.controls).max(axis=1, keepdims=True)
         spent = np.abs(controls - means) < _ROUNDING * size
-        return Values(outputs, np.where(spent, means, controls))
+        return Values(outputs, np.where(spent, means, controls), values.epsilon)
 
     def _mirror(self, block: FloatArray) -> FloatArray:
         if self._gaussian:
@@ -68,7 +68,7 @@ class Mirrored(Wrapper):
         return np.where(block > 0, np.minimum(1 - block, BELOW_ONE), 1.0)
 
     def _locate(self, block: FloatArray) -> FloatArray:
-        finite = np.isfinite(np.vstack(self.problem._evaluate(block.copy()))).all(
+        finite = np.isfinite(np.vstack(self.problem._evaluate(block.copy())[:2])).all(
             axis=0
         )
         return self.problem._locate(np.where(finite, self._mirror(block), block))

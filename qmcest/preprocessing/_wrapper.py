@@ -18,6 +18,7 @@ _CARRIED = (
     "_gaussian",
     "_control_means",
     "_control_names",
+    "_matched",
     "_user_code",
     "_periodic",
     "_bias",

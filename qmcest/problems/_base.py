@@ -23,6 +23,8 @@ class Values(NamedTuple):
 
     outputs: FloatArray  # (n,) for a scalar integrand, otherwise (k, n)
     controls: FloatArray  # (J, n)
+    # Of the floating-point type that they were computed in, if that is not float64.
+    epsilon: float = 0.0
 
 
 class Problem(Description):
@@ -44,6 +46,8 @@ class Problem(Description):
     # It is constant by construction, so equal values do not mean that nothing was seen.
     # This and the bias hold for all the outputs, or have an entry for each.
     _constant: bool | NDArray[np.bool_] = False
+    # Its controls are known to reproduce it everywhere.
+    _matched = False
     # It joins up across the faces of the cube, so a lattice needs no tent map.
     _periodic = False
     # A bound on the error that more points cannot reduce, and how to reduce it.
@@ -80,9 +84,9 @@ class Problem(Description):
         """Raise if the problem has no fixed dimension."""
 
 
-def without_controls(outputs: FloatArray) -> Values:
+def without_controls(outputs: FloatArray, epsilon: float = 0.0) -> Values:
     """Return the values of a problem that has no controls."""
-    return Values(outputs, np.empty((0, outputs.shape[-1])))
+    return Values(outputs, np.empty((0, outputs.shape[-1])), epsilon)
 
 
 def check_problem(problem: Any, name: str = "X") -> Problem:

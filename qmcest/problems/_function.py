@@ -22,6 +22,8 @@ class UserFunction:
         False if it takes one point at a time; None if the user has no such choice.
     """
 
+    epsilon = 0.0  # of its results, once one has been less precise than float64
+
     def __init__(
         self, name: str, function: Callable[..., Any], vectorized: bool | None = None
     ) -> None:
@@ -36,15 +38,32 @@ class UserFunction:
     def __call__(self, block: FloatArray) -> FloatArray:
         """Map a (d, n) block, which may be overwritten, to (n,) or (k, n) values."""
         d, n = block.shape
-        if n != d or self.takes_rows:
-            values = self._values(block.T)
-        else:
-            # On a square block x[0] has the right length by accident.
-            probe = np.repeat(block[:, :1], d + 1 if d < 3 else 2, axis=1)
-            values = self._values(block.T)
-            self._values(probe.T)
-        self.takes_rows = True
+        if self.takes_rows:
+            return self._values(block.T).T
+        first = block[:, :1].copy()
+        values = self._values(block.T)
+        # By accident, x[0] has the right length on a square block, and a column times a
+        # row looks like n outputs. A batch of another size tells.
+        if n == d or values.shape[:2] == (n, n):
+            size = min({2, 3, 4} - {n, d})
+            other = self._values(np.repeat(first, size, axis=1).T)
+            if other.shape[1:] != values.shape[1:]:
+                raise ValueError(
+                    f"{self.name} returned shape {values.shape} for {n} points and "
+                    f"{other.shape} for {size}, so it mixes the rows of its points, as a "
+                    f"product of shapes (n,) and (n, 1) does. {self.hint}"
+                )
+        self.takes_rows = n > 1
         return values.T
+
+    def _as_real(self, result: Any) -> FloatArray:
+        """Convert a result to float64, and note how precise it was."""
+        values = as_real_array(f"The result of {self.name}", result)
+        if values is not result:
+            kind = np.asarray(result).dtype
+            if kind.kind == "f" and kind.itemsize < values.itemsize:
+                self.epsilon = float(np.finfo(kind).eps)
+        return values
 
     def _values(self, points: FloatArray) -> FloatArray:
         if self.pointwise:
@@ -56,7 +75,7 @@ class UserFunction:
                 if not self.takes_rows:
                     error.add_note(self.hint)
                 raise
-        values = as_real_array(f"The result of {self.name}", result)
+        values = self._as_real(result)
         n = len(points)
         if values.ndim in (1, 2) and len(values) == n and values.size:
             return values

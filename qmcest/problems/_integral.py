@@ -124,8 +124,9 @@ class Integral(Problem):
             raise self._miscounted(len(controls))
         outputs, mass = self._f(x), self._measure._mass
         if mass != 1:
-            return Values(outputs * mass, controls * mass)
-        return Values(outputs, controls)
+            outputs, controls = outputs * mass, controls * mass
+        epsilon = max(each.epsilon for each in (self._f, *self._controls))
+        return Values(outputs, controls, epsilon)
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self._measure._map(block)

@@ -74,7 +74,7 @@ class ThresholdIntegral(Problem):
         values = self._f(x.compress(inside, axis=1))
         outputs = np.zeros((*values.shape[:-1], len(inside)))
         outputs[..., inside] = values
-        return without_controls(outputs)
+        return without_controls(outputs, self._f.epsilon)
 
     def _height(self, x: FloatArray) -> FloatArray:
         """Return the boundary's values on a block of mapped points, which is kept."""

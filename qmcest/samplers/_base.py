@@ -44,6 +44,8 @@ class Traits:
     extensible: bool = True
     # The transform in which the error of 2**m points is an aliased coefficient.
     spectrum: Literal["walsh", "fourier"] | None = None
+    # It integrates periodic functions best, so the tent map helps it.
+    lattice: bool = False
     # All the points of a digital net have the same offset within their cells.
     rigid: bool = False
 

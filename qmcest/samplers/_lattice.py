@@ -130,6 +130,7 @@ class Lattice(Sampler):
             useful_points=16 * int(vector.max()) if unsized else n,
             extensible=_is_extensible(n),
             spectrum="fourier" if _is_extensible(n) else None,
+            lattice=True,
         )
 
     def _check_size(self, n: int, d: int, name: str) -> None:

@@ -23,9 +23,6 @@ class Basis(Protocol):
     def extend(self, old: Spectrum | None, values: FloatArray) -> Spectrum:
         """Return the spectra of the old points, if any, and as many new `values`."""
 
-    def invert(self, coefficients: Spectrum) -> FloatArray:
-        """Return the values of one spectrum, in any order. It may be overwritten."""
-
 
 class Walsh:
     """For digital sequences in base 2."""
@@ -41,10 +38,6 @@ class Walsh:
         for old_row, row in zip(old, out, strict=True):
             spectrum.merge(old_row, row, 1 / n)
         return out
-
-    def invert(self, coefficients: Spectrum) -> FloatArray:
-        spectrum.fwht(coefficients[np.newaxis], coefficients[np.newaxis])
-        return coefficients
 
 
 class Fourier:
@@ -62,10 +55,6 @@ class Fourier:
         np.subtract(old, new, out=out[:, n:])
         out *= 0.5
         return out
-
-    def invert(self, coefficients: Spectrum) -> FloatArray:
-        n = len(coefficients)
-        return fft.irfft(coefficients[: n // 2 + 1], n, norm="forward")
 
 
 def _bit_reversal(n: int) -> IndexArray:

@@ -3,25 +3,12 @@
 import numpy as np
 
 from qmcest._typing import FloatArray
-from qmcest.estimators._adaptive._bases import Basis, Spectrum
+from qmcest.estimators._adaptive._bases import Spectrum
 from qmcest.estimators._adaptive._cone import Kappa, band
 from qmcest.estimators._regressor import ControlVariateRegressor
-from qmcest.problems._base import FEWEST_EVENTS
 
 _MAX_ROWS = 2048
 _N_ANCHORS = 32
-
-
-def varies_enough(
-    output: Spectrum, basis: Basis, n_controls: int, rounding: float
-) -> bool:
-    """Tell whether an output leaves its usual value at enough points for a regression.
-
-    Controls can match a handful of rare values exactly, whatever their true coefficients.
-    """
-    values = basis.invert(output.copy())
-    unusual = np.abs(values - np.median(values)) > rounding
-    return int(unusual.sum()) >= min(FEWEST_EVENTS * (n_controls + 2), len(values) / 4)
 
 
 def fit_coefficients(

@@ -14,7 +14,6 @@ from qmcest.estimators._base import Origin, as_value, cannot_resume
 from qmcest.estimators._controls import (
     check_coef,
     controlled,
-    warn_of_wrong_mean,
 )
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._evaluator._record import check_same_shape
@@ -39,13 +38,14 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     ----------
     atol, rtol : float, default=None
         The fit ends when ``error_ <= max(atol, rtol * abs(integral_))`` for every
-        output. One left at None plays no part. If both are None, both are 1e-3.
+        output. One left at None plays no part. If both are None, both are 1e-3, and an
+        integrand of one sign must also be known to a tenth of its integral.
     sampler : {"sobol", "lattice"} or Sampler, default="sobol"
         A digital sequence in base 2, or an extensible lattice.
     error_bound : {"robust", "cone"}, default="robust"
         ``"cone"`` is the published bound, which assumes a steadily decaying spectrum
-        and often fails on integrands with jumps. ``"robust"`` is never below it, and
-        also measures the noise floor of the spectrum.
+        and often fails on integrands with jumps. ``"robust"`` also measures the noise
+        in the spectrum, and allows for jumps, heavy tails and rare events.
     coef : {"updated", "initial"} or array_like, default="updated"
         Refit the control coefficients at each doubling, which needs no further
         evaluation; fit them once; or fix them, with shape ``(n_controls,)`` or
@@ -79,7 +79,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     n_samples_ : int
         The number of points evaluated.
     converged_ : bool
-        Whether the tolerance was met.
+        Whether the tolerance was met, by an error that can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
         The control coefficients. Only for a problem with controls.
     history_ : list of dict
@@ -162,7 +162,9 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
             raise cannot_resume()
 
         with self._evaluator() as evaluator:
-            state = state or rounds.advance(None, evaluator)
+            if state is None:
+                self._forget()
+                state = rounds.advance(None, evaluator)
             while True:
                 verdict = state.judge(problem, tolerance)
                 self._publish(state, verdict, evaluator)
@@ -233,12 +235,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
                 "The integrand is outside the cone that error_bound='cone' assumes, so "
                 "error_ may not hold. Use error_bound='robust'."
             )
-        problem = rounds.problem
-        for j, given in enumerate(problem._control_means):
-            seen = state.spectra[state.record.n_outputs + j, 0].real
-            warn_of_wrong_mean(
-                problem, j, seen, rounds.control_error(state, j, abs(seen - given))
-            )
+        rounds.check_control_means(state)
 
     def _apply(
         self, X: Any, evaluator: Evaluator, with_error: bool

@@ -4,16 +4,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._adaptive import _cone
 from qmcest.estimators._adaptive._bases import BASES, Spectrum
-from qmcest.estimators._adaptive._coefficients import fit_coefficients, varies_enough
-from qmcest.estimators._adaptive._robust import Noise, measure_noise
+from qmcest.estimators._adaptive._coefficients import fit_coefficients
+from qmcest.estimators._adaptive._robust import aliasing_bound
 from qmcest.estimators._base import Origin
-from qmcest.estimators._controls import fixed_coefficients
+from qmcest.estimators._controls import (
+    check_control_means,
+    controlled,
+    fixed_coefficients,
+)
+from qmcest.estimators._diagnosis import Diagnosis, Doubt, read_rows
 from qmcest.estimators._evaluator import Evaluator, PointSets, Record
+from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._single_level import SingleLevelState, record_round
@@ -26,9 +31,6 @@ class Output:
 
     coef: FloatArray
     kappa: _cone.Kappa  # orders the spectrum of the output minus its controls
-    integral: float
-    error: float
-    evident: bool  # enough points vary for the error to be believed
     limits: FloatArray  # of the cone check
 
 
@@ -43,11 +45,6 @@ class AdaptiveState(SingleLevelState):
     def n(self) -> int:
         """The number of points."""
         return self.spectra.shape[1]
-
-    @property
-    def evident(self) -> NDArray[np.bool_]:
-        """Whether each output's error can be believed."""
-        return np.array([output.evident for output in self.outputs])
 
 
 class Method(NamedTuple):
@@ -74,29 +71,44 @@ class Rounds:
     def advance(self, old: AdaptiveState | None, evaluator: Evaluator) -> AdaptiveState:
         """Evaluate the first points, or as many again as there are."""
         indices = range(old.n, 2 * old.n) if old else range(self.method.first_size)
-        values, record = evaluator.values(self.problem, self.points, indices)
+        before = old.record.count if old else 0
+        values, record = evaluator.values(self.problem, self.points, indices, before)
+        if old is None:
+            check_rows_are_independent(self.problem, self.points, record)
         record = record.after(old.record if old else None)
         spectra = self.basis.extend(old.spectra if old else None, values)
         del values
+        tail = read_rows(record, slice(record.n_outputs))
         outputs = tuple(
-            self._read(spectra, record, k, old.outputs[k] if old else None)
-            for k in range(record.n_outputs)
+            self._fit(spectra, record, k, old.outputs[k] if old else None, frequent)
+            for k, frequent in enumerate(tail.frequent)
         )
-        integral, error = zip(*((o.integral, o.error) for o in outputs), strict=True)
+        coef = np.array([output.coef for output in outputs])
+        diagnosis = Diagnosis(self.problem, record, tail, coef)
+        error, doubt = self._error(spectra, record, outputs, diagnosis), diagnosis.doubt
+        if not self.method.robust:
+            doubt[doubt != Doubt.NO_VARIATION] = Doubt.NONE
+        integral = controlled(spectra[:, 0].real, coef, self.problem)
         return AdaptiveState(
             self.origin,
             self.problem.dimension,
             record,
-            np.array([output.coef for output in outputs]),
+            coef,
+            doubt,
             *record_round(old, indices.stop, integral, error),
             spectra,
             outputs,
         )
 
-    def _read(
-        self, spectra: Spectrum, record: Record, k: int, old: Output | None
+    def _fit(
+        self,
+        spectra: Spectrum,
+        record: Record,
+        k: int,
+        old: Output | None,
+        frequent: bool,
     ) -> Output:
-        """Fit the coefficients of output `k`, and bound the error of what is left."""
+        """Fit the coefficients of output `k`, and order the spectrum of what is left."""
         f, h = spectra[k], spectra[record.n_outputs :]
         roundings = EPSILON * record.magnitude
         f_rounding, h_rounding = roundings[k], roundings[record.n_outputs :]
@@ -105,36 +117,43 @@ class Rounds:
         coef = old.coef if old else self._first_coef(k, record.n_outputs, len(h))
         g = subtract_controls(f, h, coef)
         kappa = _cone.order(g, old.kappa if old else None)
-        if not (len(h) and isinstance(rule, str)):
-            refit = False
-        elif first_fit := not coef.any():
-            refit = varies_enough(f, self.basis, len(h), 16 * f_rounding)
-        else:
-            refit = rule == "updated"
-        if refit:
+        # Controls can match a few rare values exactly, whatever their true coefficients.
+        first_fit = frequent and not coef.any()
+        fitted = len(h) and isinstance(rule, str)
+        if fitted and (first_fit or (rule == "updated" and coef.any())):
             coef = fit_coefficients(self.method.regressor, f, h, g, kappa, h_rounding)
             g = subtract_controls(f, h, coef)
             kappa = _cone.order(g) if first_fit else kappa
-
-        rounding = f_rounding + np.abs(coef) @ h_rounding
-        error, evident, limits = _cone.cone_bound(g, kappa), True, np.empty((2, 0))
         if self.method.robust:
-            floor, evident = self._noise(g, record, k, rounding)
-            error = max(error, floor)
-        else:
-            limits = self._check_cone(g, h, kappa, coef, old, rounding)
-        integral = g[0].real + self.problem._control_means @ coef
-        return Output(
-            coef, kappa, float(integral), float(error + rounding), evident, limits
-        )
+            return Output(coef, kappa, np.empty((2, 0)))
+        rounding = f_rounding + np.abs(coef) @ h_rounding
+        return Output(coef, kappa, self._check_cone(g, h, kappa, coef, old, rounding))
 
-    def _noise(
-        self, spectrum: Spectrum, record: Record, row: int, rounding: float
-    ) -> Noise:
-        spread, rigid = record.spread[row], self.traits.rigid
-        return measure_noise(
-            spectrum, self.basis, spread=spread, rounding=rounding, rigid=rigid
-        )
+    def _error(
+        self,
+        spectra: Spectrum,
+        record: Record,
+        outputs: tuple[Output, ...],
+        diagnosis: Diagnosis,
+    ) -> FloatArray:
+        """Bound the error of each output, less its controls."""
+        count, n = len(outputs), spectra.shape[1]
+        error, size = np.empty(count), record.magnitude
+        for k, output in enumerate(outputs):
+            g = subtract_controls(spectra[k], spectra[count:], output.coef)
+            error[k] = _cone.cone_bound(g, output.kappa)
+            if self.method.robust:
+                error[k] = aliasing_bound(g, error[k], diagnosis.inflation[k])
+        if not self.method.robust:
+            error[diagnosis.doubt == Doubt.NO_VARIATION] = np.inf
+        else:
+            if self.traits.rigid:  # the points lie alike in their cells, as for a jump
+                error = np.maximum(error, record.spread[:count] / n)
+            # The Fourier coefficients of a jump do not vanish, wherever it lies.
+            share = 1 / n if self.traits.spectrum == "walsh" else 0.0
+            error = diagnosis.widen(error, self.points, share)
+        coef = np.array([output.coef for output in outputs])
+        return error + EPSILON * (size[:count] + np.abs(coef) @ size[count:])
 
     def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
         rule = self.method.coef
@@ -161,14 +180,17 @@ class Rounds:
         first_level = self.method.first_size.bit_length() - 1 - _cone.LAG
         return _cone.narrow(limits, _cone.band_sums(g, kappa), first_level)
 
-    def control_error(self, state: AdaptiveState, j: int, deviation: float) -> float:
-        """Return the error bound of control `j`'s own mean, or infinity if unknown."""
-        row = state.record.n_outputs + j
-        h, rounding = state.spectra[row], EPSILON * state.record.magnitude[row]
-        error, evident = self._noise(h, state.record, row, rounding)
-        if deviation > error:  # only then is the dearer part of the bound of interest
-            error = max(error, _cone.cone_bound(h, _cone.order(h)))
-        return error + rounding if evident else np.inf
+    def check_control_means(self, state: AdaptiveState) -> None:
+        """Warn of each control whose own estimate is far from its given mean."""
+        k = state.record.n_outputs
+
+        def error(j: int) -> float:
+            h = state.spectra[k + j]
+            return aliasing_bound(h, _cone.cone_bound(h, _cone.order(h)), 1.0)
+
+        check_control_means(
+            self.problem, state.record, state.spectra[k:, 0].real, error
+        )
 
 
 def subtract_controls(f: Spectrum, h: Spectrum, coef: FloatArray) -> Spectrum:

@@ -25,6 +25,11 @@ class Chunk(NamedTuple):
         """The number of points."""
         return len(self.replicates) * len(self.indices)
 
+    def offset(self, part: "Chunk") -> int:
+        """Return how many of these points come before one of the parts of `split`."""
+        replicates = part.replicates.start - self.replicates.start
+        return replicates * len(self.indices) + part.indices.start - self.indices.start
+
     def split(self, size: int) -> Iterator["Chunk"]:
         """Cut into parts of at most `size` points, one replicate after another."""
         together = max(1, size // len(self.indices))

@@ -27,6 +27,7 @@ _MERGED_POINTS = 2**12
 # A smaller request is still cut into several chunks, and for a user's function, which may
 # be slow, into less than blocks. Their number grows slowly, within these limits.
 _SHARES = range(4, 64 + 1)
+_NO_SAMPLE = 2**62
 
 
 class Evaluator:
@@ -92,11 +93,12 @@ class Evaluator:
         points: PointSets,
         request: Chunk,
         summarize: Callable[[Chunk, FloatArray], Any],
+        before: int,
     ) -> Iterator[Result]:
         """Yield, in order, a summary of the values on each chunk of a request.
 
         `summarize` runs on the workers. It takes a chunk and its values, of shape
-        (outputs + controls, replicates, indices).
+        (outputs + controls, replicates, indices). A fit has had `before` points already.
         """
         block_size, chunk_size = self._sizes(problem, request.size)
         alone = self._map is map and self._bar is None
@@ -104,7 +106,7 @@ class Evaluator:
             # With nothing to share out or sum, small chunks can be the blocks of one.
             block_size = chunk_size
             chunk_size *= max(1, _MERGED_POINTS // block_size)
-        task = Task(problem, points, block_size, summarize)
+        task = Task(problem, points, block_size, summarize, request, before)
         self.expect(request.size)
         for result in self._map(task, request.split(chunk_size)):
             if self._bar is not None:
@@ -112,12 +114,12 @@ class Evaluator:
             yield result
 
     def values(
-        self, problem: Problem, points: PointSets, indices: range
+        self, problem: Problem, points: PointSets, indices: range, before: int
     ) -> tuple[FloatArray, Record]:
         """Return the (outputs + controls, n) values on part of the first replicate."""
         record = None
         for chunk, part, seen in self.map(
-            problem, points, Chunk(range(1), indices), _keep
+            problem, points, Chunk(range(1), indices), _keep, before
         ):
             if record is None:
                 size = 8 * len(part) * len(indices)
@@ -138,14 +140,18 @@ class Evaluator:
         points: PointSets,
         replicates: range,
         edges: Sequence[int] | IndexArray,
+        before: int = _NO_SAMPLE,
     ) -> tuple[FloatArray, Record]:
         """Sum the values between strictly increasing indices, in each replicate.
 
-        The sums have shape (outputs + controls, replicates, len(edges) - 1).
+        The sums have shape (outputs + controls, replicates, len(edges) - 1). The record
+        has a sample only if the number of points `before` these is given.
         """
         request, record = Chunk(replicates, range(edges[0], edges[-1])), None
         summarize = partial(_sum_segments, np.asarray(edges, dtype=np.intp))
-        for chunk, (first, part), seen in self.map(problem, points, request, summarize):
+        for chunk, (first, part), seen in self.map(
+            problem, points, request, summarize, before
+        ):
             if record is None:
                 sums = np.zeros((len(part), len(replicates), len(edges) - 1))
             record = seen.after(record)

@@ -10,6 +10,7 @@ from qmcest._kernels import extremes
 from qmcest._typing import FloatArray
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
+from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import N_EXTREMES
 from qmcest.problems._base import Problem
 
@@ -23,22 +24,34 @@ _PORTABILITY = 1e-10
 
 @dataclass(frozen=True)
 class Record:
-    """The extreme values so far. Rows are the outputs and then the controls."""
+    """The extreme and the first values. Rows are the outputs and then the controls."""
 
     shape: tuple[int, ...]  # of the integral: () or (k,)
     count: int  # of the values that `extremes` was picked from
     extremes: FloatArray  # (2, rows, N_EXTREMES): the smallest and the largest
     fingerprint: Fingerprint
+    sample: Sample
+    epsilon: float  # of the floating-point type in which the values were computed
 
     @classmethod
     def of(
-        cls, values: FloatArray, shape: tuple[int, ...], chunk: Chunk
+        cls,
+        values: FloatArray,
+        shape: tuple[int, ...],
+        chunk: Chunk,
+        before: int,
+        epsilon: float,
     ) -> Self | None:
-        """Record the (rows, size) values of a chunk, unless one is not finite."""
+        """Record the (rows, size) values of a chunk, unless one is not finite.
+
+        So many points come `before` it in the sample.
+        """
         kept = np.empty((2, len(values), N_EXTREMES))
         if not extremes.collect(values, kept):
             return None
-        return cls(shape, chunk.size, kept, Fingerprint.of(values, chunk))
+        fingerprint = Fingerprint.of(values, chunk)
+        sample = Sample.of(values, chunk, before)
+        return cls(shape, chunk.size, kept, fingerprint, sample, epsilon)
 
     def after(self, earlier: "Record | None") -> "Record":
         """Combine with the record of the points that came before."""
@@ -47,8 +60,14 @@ class Record:
         check_same_shape(self.shape, earlier.shape)
         kept = np.empty_like(self.extremes)
         extremes.merge(self.extremes, earlier.extremes, kept)
-        fingerprint = self.fingerprint.after(earlier.fingerprint)
-        return Record(self.shape, self.count + earlier.count, kept, fingerprint)
+        return Record(
+            self.shape,
+            self.count + earlier.count,
+            kept,
+            self.fingerprint.after(earlier.fingerprint),
+            self.sample.after(earlier.sample),
+            max(self.epsilon, earlier.epsilon),
+        )
 
     @property
     def n_outputs(self) -> int:
@@ -91,7 +110,8 @@ class Record:
         recorded = self.fingerprint.values
         if shape != self.shape or values.shape != recorded.shape:
             return False
-        slack = _PORTABILITY * self.spread + 2 * FUNCTION_ROUNDING * self.magnitude
+        share = 2 * FUNCTION_ROUNDING + 16 * self.epsilon
+        slack = _PORTABILITY * self.spread + share * self.magnitude
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
 
 

@@ -29,11 +29,13 @@ class Task:
     block_size: int
     # Takes a chunk and its values, of shape (rows, replicates, indices).
     summarize: Callable[[Chunk, FloatArray], Any]
+    request: Chunk
+    before: int  # the points that come before the request in the record's sample
 
     def __call__(self, chunk: Chunk) -> Result:
         problem, filled = self.problem, 0
         for part in chunk.split(self.block_size):
-            outputs, controls = problem._evaluate(
+            outputs, controls, epsilon = problem._evaluate(
                 problem._inputs(self.points.block(part))
             )
             if filled == 0:
@@ -42,7 +44,8 @@ class Task:
             check_same_shape(outputs.shape[:-1], shape)
             columns = slice(filled, filled := filled + part.size)
             values[:k, columns], values[k:, columns] = outputs, controls
-        record = Record.of(values, shape, chunk)
+        before = self.before + self.request.offset(chunk)
+        record = Record.of(values, shape, chunk, before, epsilon)
         if record is None:
             raise self._not_finite(chunk, values, k)
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)

@@ -52,7 +52,7 @@ class Segments(NamedTuple):
 def cut(design: Design, rule: str | None, traits: Traits, n_controls: int) -> Segments:
     """Return the segments that the interval and the rule for the coefficients need."""
     n, blocks = design.n_points, np.array([0, design.n_points])
-    if rule == "internal" or traits.spectrum == "walsh":
+    if rule == "internal":
         length = _power_below(n // max(FEWEST_BLOCKS, n_controls + 6), traits.base)
         blocks = np.arange(0, n + 1, length)
     picks = blocks[:0]

@@ -5,7 +5,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from qmcest._typing import RandomState, Value
-from qmcest._validation import check_choice, check_int, check_real
+from qmcest._validation import check_bool, check_choice, check_int, check_real
 from qmcest.estimators._base import Origin, as_value, cannot_resume
 from qmcest.estimators._controls import check_coef, controlled
 from qmcest.estimators._evaluator import Evaluator
@@ -23,6 +23,8 @@ from qmcest.estimators._tolerance import Tolerance
 from qmcest.estimators._verdict import FIT_INSTEAD, RAISE_BUDGET, Verdict
 from qmcest.problems._base import Problem, check_problem
 from qmcest.samplers._base import Sampler
+
+_MORE_POINTS = "Raise n_points, or give atol or rtol so that the design can grow."
 
 
 class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
@@ -66,6 +68,9 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         skewed replicates, so their interval always contains that of the mean.
     confidence : float, default=0.99
         The chance that ``integral_ +- error_`` holds the true value.
+    tent : bool, default=True
+        Whether to fold a lattice by the tent map, which makes the integrand periodic.
+        It has no effect on other samplers, or on a problem that is known to be periodic.
     max_samples : int, default=2**28
         The budget, in points over all replicates. If it runs out there is a
         :class:`~sklearn.exceptions.ConvergenceWarning`.
@@ -95,7 +100,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     n_samples_ : int
         The number of points evaluated, over all replicates.
     converged_ : bool
-        Whether the tolerance, if any, was met, and the integrand was seen to vary.
+        Whether the tolerance, if any, was met, and the error can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
         The control coefficients. Only for a problem with controls.
     history_ : list of dict
@@ -128,6 +133,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         "regressor",
         "aggregate",
         "confidence",
+        "tent",
     )
 
     def __init__(
@@ -142,6 +148,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         regressor: Any = "l2",
         aggregate: str = "mean",
         confidence: float = 0.99,
+        tent: bool = True,
         max_samples: int = 2**28,
         batch_size: int | None = None,
         warm_start: bool = False,
@@ -158,6 +165,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         self.regressor = regressor
         self.aggregate = aggregate
         self.confidence = confidence
+        self.tent = tent
         self.max_samples = max_samples
         self.batch_size = batch_size
         self.warm_start = warm_start
@@ -190,6 +198,8 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
             raise cannot_resume()
 
         with self._evaluator() as evaluator:
+            if state is None:
+                self._forget()
             state = rounds.reread(state) if state else rounds.advance(None, evaluator)
             while True:
                 verdict = state.judge(problem, tolerance)
@@ -201,13 +211,14 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
                     break
                 state = rounds.advance(state, evaluator)
         rounds.check_control_means(state.tally)
-        verdict.warn_if_short(RAISE_BUDGET)
+        verdict.warn_if_short(_MORE_POINTS if fixed else RAISE_BUDGET)
         return self
 
     def _check_method(self, problem: Problem, origin: Origin, fixed: bool) -> Method:
         coef = check_coef(self.coef, ("replicates", "pooled", "internal"), problem)
         check_regressor(self.regressor)
         check_choice("aggregate", self.aggregate, AGGREGATES)
+        check_bool("tent", self.tent)
         alpha = 1 - check_real("confidence", self.confidence, above=0)
         if alpha <= 0:
             raise ValueError(
@@ -255,9 +266,9 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         rounds, shape = Rounds(problem, fitted.origin, method), fitted.record.shape
         tally = rounds.evaluate(None, design, evaluator)
         check_same_shape(tally.record.shape, shape)
-        integral, _, error = rounds.interval(tally, fitted.coef)
+        (integral, _, error), doubt = rounds.interval(tally, fitted.coef)
         verdict = Verdict(
-            problem, tally.record, design.n_samples, integral, error, None, True
+            problem, tally.record, design.n_samples, integral, error, doubt, None
         )
         rounds.check_control_means(tally)
         if with_error:

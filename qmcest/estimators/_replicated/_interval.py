@@ -7,7 +7,6 @@ from scipy.special import ndtri, stdtrit
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._regressor import orthonormalize, standardize
-from qmcest.estimators._replicated._unseen import tie_bound
 
 # A sample more skewed than this has shown its long tail, which has widened it already.
 _MAX_SKEWNESS = 0.4
@@ -30,10 +29,6 @@ class Interval(NamedTuple):
         return Interval(
             estimate, np.hypot(self.std_error, shift), self.half_width + shift
         )
-
-    def at_least(self, half_width: FloatArray) -> "Interval":
-        """Return the interval, widened where it is narrower than that."""
-        return self._replace(half_width=np.maximum(self.half_width, half_width))
 
 
 class Controls(NamedTuple):
@@ -80,11 +75,7 @@ def mean_interval(
     z, spread = standardize(residuals, centre=False)
     std_error = spread * np.sqrt((1 + leverage) / freedom)
     half_width = std_error * _quantile(z, freedom, alpha)
-    return Interval(
-        centre,
-        std_error,
-        np.maximum(half_width, tie_bound(residuals, alpha, rounding)) + rounding,
-    )
+    return Interval(centre, std_error, half_width + rounding)
 
 
 def _quantile(z: FloatArray, freedom: float, alpha: float) -> FloatArray:

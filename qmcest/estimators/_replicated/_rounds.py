@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.estimators._base import Origin
 from qmcest.estimators._controls import (
-    WRONG_MEAN,
+    check_control_means,
     controlled,
     fixed_coefficients,
-    warn_of_wrong_mean,
 )
+from qmcest.estimators._diagnosis import Diagnosis, read_rows
 from qmcest.estimators._evaluator import Evaluator, PointSets
+from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
@@ -26,9 +28,9 @@ from qmcest.estimators._replicated._interval import (
     mean_interval,
 )
 from qmcest.estimators._replicated._tally import Tally, extend
-from qmcest.estimators._replicated._unseen import hidden_jump, tie_bound, unseen_bound
+from qmcest.estimators._rules import unseen_event
 from qmcest.estimators._single_level import SingleLevelState, record_round
-from qmcest.problems._base import FEWEST_EVENTS, PATIENCE, Problem
+from qmcest.problems._base import Problem
 
 
 def _trimmed_mean(replicates: FloatArray) -> FloatArray:
@@ -67,15 +69,6 @@ class ReplicatedState(SingleLevelState):
         """The values alone."""
         return Tally(self.edges, self.sums, self.record)
 
-    @property
-    def evident(self) -> NDArray[np.bool_]:
-        """Whether enough replicates have seen each output leave its usual value."""
-        record, k = self.record, len(self.coef)
-        means, slack = self.tally.means[:k].T, EPSILON * record.magnitude[:k]
-        above = (means > record.low[:k] + slack).sum(axis=0)
-        below = (means < record.high[:k] - slack).sum(axis=0)
-        return np.minimum(above, below) >= min(FEWEST_EVENTS, len(means) / 2)
-
 
 class Rounds:
     """Carries a problem from each state to a larger one, and reads tallies."""
@@ -86,7 +79,15 @@ class Rounds:
         self.n_controls = len(problem._control_means)
         self.traits = origin.sampler._traits(problem.dimension)
         size = method.first.n_points
-        self.points = PointSets(origin.sampler, problem.dimension, origin.key, size)
+        # Fits that were stored in format 1 have no such setting, and no tent map.
+        tent = (
+            origin.settings.get("tent", False)
+            and self.traits.lattice
+            and not problem._periodic
+        )
+        self.points = PointSets(
+            origin.sampler, problem.dimension, origin.key, size, tent
+        )
 
     def next_design(self, old: ReplicatedState | None) -> Design:
         """Return the size of the round after `old`."""
@@ -99,12 +100,13 @@ class Rounds:
         design = self.next_design(old)
         tally = self.evaluate(old.tally if old else None, design, evaluator)
         coef = self._fit_coefficients(tally)
-        integral, std_error, error = self.interval(tally, coef)
+        (integral, std_error, error), doubt = self.interval(tally, coef)
         return ReplicatedState(
             self.origin,
             self.problem.dimension,
             tally.record,
             coef,
+            doubt,
             *record_round(old, design.n_samples, integral, error),
             tally.edges,
             tally.sums,
@@ -114,8 +116,10 @@ class Rounds:
 
     def reread(self, state: ReplicatedState) -> ReplicatedState:
         """Redo the last interval, for a fit that has gained or lost its tolerance."""
+        if state.alpha == self.method.alpha:
+            return state
         history = state.history.copy()
-        history[-1, 1] = self.interval(state.tally, state.coef).half_width
+        history[-1, 1] = self.interval(state.tally, state.coef)[0].half_width
         return replace(state, history=history, alpha=self.method.alpha)
 
     def evaluate(
@@ -123,12 +127,17 @@ class Rounds:
     ) -> Tally:
         """Evaluate the points of `design` that `old` lacks."""
         edges = self._segments(design).edges
-        return extend(
+        tally = extend(
             old, design.n_replicates, edges, self.problem, self.points, evaluator
         )
+        if old is None:
+            check_rows_are_independent(self.problem, self.points, tally.record)
+        return tally
 
-    def interval(self, tally: Tally, coef: FloatArray) -> Interval:
-        """Aggregate the replicates, and find an interval about the result."""
+    def interval(
+        self, tally: Tally, coef: FloatArray
+    ) -> tuple[Interval, NDArray[np.int8]]:
+        """Aggregate the replicates, and return an interval and the doubts about it."""
         record, k, alpha = tally.record, len(coef), self.method.alpha
         size = record.magnitude[:k] + np.abs(coef) @ record.magnitude[k:]
         replicates = controlled(tally.means, coef, self.problem).T
@@ -144,37 +153,25 @@ class Rounds:
             )
             interval = mean_interval(replicates, alpha, EPSILON * size, spent=spent)
 
-        blocks = self._segments(tally.design).blocks
-        jump = hidden_jump(
-            interval.std_error,
-            controlled(
-                np.unique(record.fingerprint.values, axis=1), coef, self.problem
-            ),
-            controlled(tally.block_means(blocks), coef, self.problem),
-            blocks[1],
-            record.spread[:k],
-            size,
-            patient=tally.design.n_samples >= PATIENCE,
-        )
-        floor = unseen_bound(jump, tally.design.n_samples, alpha)
-        if self.rule and self.n_controls:  # they can match a few rare values exactly
-            floor = np.maximum(floor, tie_bound(units[:, :k], alpha, EPSILON * size))
-        return interval.at_least(floor).around(
-            AGGREGATES[self.method.aggregate](replicates)
-        )
+        doubt = np.zeros(k, dtype=np.int8)
+        if record.count:  # unless it was stored in format 1, without these values
+            tail = read_rows(record, slice(k))
+            diagnosis = Diagnosis(self.problem, record, tail, coef, alpha)
+            # All the replicates may fall on one side of a jump within its slice.
+            count, n = tally.design
+            share = min(unseen_event(1.0, count, alpha), 1) / n
+            skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
+            error = np.maximum(interval.half_width, skewed)
+            error = diagnosis.widen(error, self.points, share)
+            interval, doubt = interval._replace(half_width=error), diagnosis.doubt
+        return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
 
     def check_control_means(self, tally: Tally) -> None:
         """Warn of each control whose own interval is far from its given mean."""
-        if not self.n_controls:
-            return
-        record, k, alpha = tally.record, tally.record.n_outputs, 0.01
-        units = self._independent_means(tally)[:, k:]
-        seen, _, errors = mean_interval(units, alpha, EPSILON * record.magnitude[k:])
-        errors += (
-            unseen_bound(record.spread[k:], tally.design.n_samples, alpha) / WRONG_MEAN
-        )
-        for j in np.flatnonzero(record.varied[k:]).tolist():
-            warn_of_wrong_mean(self.problem, j, seen[j], errors[j])
+        if self.n_controls:
+            units = self._independent_means(tally)[:, tally.record.n_outputs :]
+            seen, _, errors = mean_interval(units, 0.01, np.zeros(self.n_controls))
+            check_control_means(self.problem, tally.record, seen, errors.item)
 
     def _segments(self, design: Design) -> Segments:
         return cut(design, self.rule, self.traits, self.n_controls)

@@ -50,16 +50,18 @@ def extend(
     )
     if old is None:
         return Tally(
-            edges, *evaluator.sums(problem, points, range(n_replicates), edges)
+            edges, *evaluator.sums(problem, points, range(n_replicates), edges, 0)
         )
-    done = old.design
+    done, before = old.design, old.record.count
     if n_replicates > done.n_replicates:
         added = range(done.n_replicates, n_replicates)
-        new, record = evaluator.sums(problem, points, added, edges)
+        new, record = evaluator.sums(problem, points, added, edges, before)
         sums = np.hstack([_merge(old.sums, old.edges, edges), new])
     else:
         later = np.append(done.n_points, edges[edges > done.n_points])
-        new, record = evaluator.sums(problem, points, range(n_replicates), later)
+        new, record = evaluator.sums(
+            problem, points, range(n_replicates), later, before
+        )
         sums = _merge(
             np.dstack([old.sums, new]), np.append(old.edges, later[1:]), edges
         )

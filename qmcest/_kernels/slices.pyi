@@ -1,0 +1,6 @@
+from qmcest._typing import FloatArray
+
+def accumulate(u: FloatArray, values: FloatArray, sums: FloatArray) -> None: ...
+def third_differences(
+    sums: FloatArray, counts: FloatArray, out: FloatArray
+) -> None: ...

@@ -1,0 +1,67 @@
+"""The first values of a fit, kept one by one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcest._typing import FloatArray
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.problems._base import BLOCK_COORDINATES
+
+_MOST_POINTS, _FEWEST_POINTS = 2**14, 2**8
+_MOST_VALUES = 2**21
+
+
+def sample_size(n_rows: int) -> int:
+    """Return how many points are kept of a problem with so many outputs and controls."""
+    room = 1 << (_MOST_VALUES // n_rows).bit_length() >> 1
+    return min(max(room, _FEWEST_POINTS), _MOST_POINTS)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Values in the order of their evaluation, and the chunks that they came from."""
+
+    values: FloatArray  # (outputs + controls, points)
+    chunks: NDArray[np.int64]  # (chunks, 4): limits of the replicates and the indices
+
+    @classmethod
+    def of(cls, values: FloatArray, chunk: Chunk, before: int) -> "Sample":
+        """Keep what there is room for of a chunk, with so many points `before` it."""
+        kept = values[:, : max(sample_size(len(values)) - before, 0)].copy()
+        (replicates, indices), count = chunk, int(kept.size > 0)
+        limits = [[replicates.start, replicates.stop, indices.start, indices.stop]]
+        return cls(kept, np.array(limits, dtype=np.int64)[:count])
+
+    def after(self, earlier: "Sample") -> "Sample":
+        """Add these values to the earlier ones, as far as there is room."""
+        room = sample_size(len(self.values)) - earlier.values.shape[1]
+        if not (room and self.values.size):
+            return earlier
+        values = np.concatenate([earlier.values, self.values[:, :room]], axis=1)
+        chunks = [*earlier.chunks.tolist()]
+        for limits in self.chunks.tolist():
+            last = chunks[-1] if chunks else [0] * 4
+            # Consecutive points of one replicate are drawn again in one go.
+            if (
+                last[:2] == limits[:2] == [last[0], last[0] + 1]
+                and last[3] == limits[2]
+            ):
+                last[3] = limits[3]
+            else:
+                chunks.append(limits)
+        return Sample(values, np.array(chunks, dtype=np.int64))
+
+    def blocks(self, points: PointSets) -> Iterator[FloatArray]:
+        """Draw the points again, in the order of the values."""
+        left, size = (
+            self.values.shape[1],
+            max(BLOCK_COORDINATES // points.dimension, 32),
+        )
+        for first, last, start, stop in self.chunks.tolist():
+            for part in Chunk(range(first, last), range(start, stop)).split(size):
+                if left > 0:
+                    yield np.ascontiguousarray(points.block(part)[:, :left])
+                left -= part.size
