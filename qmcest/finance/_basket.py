@@ -50,6 +50,8 @@ class BasketOption(Contract):
     10.8
     """
 
+    _model_kind = Model
+
     def __init__(
         self,
         models: Iterable[Asset],

@@ -13,7 +13,7 @@ from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.finance._levels import make_level
-from qmcest.finance._model import Model, check_model
+from qmcest.finance._model import Asset, Model, check_model
 from qmcest.finance._payoff import Payoff
 from qmcest.measures._brownian import BrownianMotion, check_times
 from qmcest.measures._constructions import CONSTRUCTIONS, evenly_spaced
@@ -45,6 +45,8 @@ class Contract(Multilevel):
     """
 
     _gaussian = True
+    # Only a model of one asset gives the averages and extremes of a path.
+    _model_kind: type[Model] = Asset
 
     def __init__(
         self,
@@ -59,7 +61,7 @@ class Contract(Multilevel):
         controls: str | Iterable[str] | None = "auto",
         scheme: str = "milstein",
     ) -> None:
-        self.model = check_model("model", model)
+        self.model = check_model("model", model, self._model_kind)
         self.maturity = check_real("maturity", maturity, above=0)
         self.kind = check_choice("kind", kind, SIGNS)
         payoff = replace(payoff, sign=SIGNS[kind])

@@ -7,7 +7,16 @@ import pytest
 from scipy.stats import norm
 
 from qmcest import AdaptiveCVCubature, MLQMCEstimator
-from qmcest.finance import SDE, BasketOption, BlackScholes, EuropeanOption
+from qmcest.finance import (
+    SDE,
+    AsianOption,
+    BarrierOption,
+    BasketOption,
+    BlackScholes,
+    DigitalOption,
+    EuropeanOption,
+    LookbackOption,
+)
 
 MODELS = [
     BlackScholes(1.0, 0.05, 0.2),
@@ -103,3 +112,20 @@ def test_bad_arguments(change, error, match):
     arguments = {"models": MODELS, "weights": WEIGHTS, "correlation": CORRELATION}
     with pytest.raises(error, match=match):
         BasketOption(**arguments | change, strike=1, maturity=1, n_steps=1)
+
+
+@pytest.mark.parametrize("n_steps", [None, 4])
+@pytest.mark.parametrize(
+    ("contract", "arguments"),
+    [
+        (EuropeanOption, (100, 1)),
+        (DigitalOption, (100, 1)),
+        (AsianOption, (100, 1)),
+        (BarrierOption, (100, 1, 120)),
+        (LookbackOption, (1,)),
+    ],
+)
+def test_other_contracts_refuse_the_model_of_a_basket(contract, arguments, n_steps):
+    basket = BasketOption([BlackScholes(100, 0.05, 0.2)] * 2, [0.5, 0.5], 0.3, 100, 1)
+    with pytest.raises(TypeError, match=r"model must be .* only its BasketOption"):
+        contract(basket.model, *arguments, n_steps=n_steps)
