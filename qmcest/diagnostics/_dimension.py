@@ -8,6 +8,7 @@ import numpy as np
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._validation import check_real
+from qmcest.diagnostics._inputs import align_inputs
 from qmcest.diagnostics._interactions import MAX_GROUPS, Groups, order_tails
 from qmcest.diagnostics._pick_freeze import (
     N_REPLICATES,
@@ -59,7 +60,8 @@ def effective_dimension(
     """Estimate how many coordinates of a problem matter, in three senses.
 
     The coordinates are those that a sampler supplies, so the answer depends on the
-    construction of a path. For :class:`~qmcest.problems.SobolG` and
+    construction of a path, and there is a warning if they are not the variables of your
+    function. For :class:`~qmcest.problems.SobolG` and
     :class:`~qmcest.problems.LinearProduct` it is exact, and no points are used.
 
     Parameters
@@ -111,6 +113,7 @@ def effective_dimension(
         raise ValueError(f"proportion must be less than 1, got {proportion}.")
     d, shape = problem.dimension, tuple[int, ...]()
     n = check_n_points(n_points, d)
+    problem = align_inputs(problem)
     if isinstance(problem, Product):
         tails = [_of_product(problem._variances)]
     else:

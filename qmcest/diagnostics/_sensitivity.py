@@ -6,6 +6,7 @@ import numpy as np
 
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState
+from qmcest.diagnostics._inputs import align_inputs
 from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled, check_n_points
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.problems._base import Problem, check_problem
@@ -33,7 +34,8 @@ def sobol_indices(
 
     The coordinates are the independent ones that a sampler supplies. For a correlated
     :class:`~qmcest.measures.Gaussian` they are its principal components, and for a path
-    they are those of its construction, not the dates.
+    they are those of its construction, not the dates. There is a warning whenever they
+    are not the variables of your function.
 
     Parameters
     ----------
@@ -71,6 +73,7 @@ def sobol_indices(
     """
     problem, key = check_problem(problem, "problem"), as_key(random_state)
     n = check_n_points(n_points, problem.dimension)
+    problem = align_inputs(problem)
     with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
         f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
         shares = _Radial(f).shares(n, evaluator, derive_key(key, 1))
