@@ -1,5 +1,6 @@
 """What every sampler has in common."""
 
+import inspect
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal, Protocol
@@ -117,6 +118,8 @@ class Sampler(BaseEstimator):
         scipy.stats.qmc.QMCEngine
             Each call of its ``random`` continues the sequence. A point set that is not
             a sequence, such as :class:`Stratified`, gives a whole new set each time.
+            As with SciPy's unscrambled engines, ``qmc_quad`` randomizes all replicates
+            of an unrandomized sampler but the first.
 
         Examples
         --------
@@ -186,6 +189,35 @@ class Sampler(BaseEstimator):
         buffer = np.empty(n * d + _HUGE_PAGE // 8)
         skip = -buffer.ctypes.data % _HUGE_PAGE // 8
         return buffer[skip : skip + n * d].reshape(d, n)
+
+    def _fewest_points(self, d: int) -> int:
+        """Return the size below which the first points leave parts of the cube empty."""
+        return 1
+
+    def _rule_size(self, n: int, d: int, most: int) -> int:
+        """Raise `n` to a size that is well spread, if `max_samples` allows `most`."""
+        fewest = self._fewest_points(d)
+        if fewest > max(n, most):
+            raise ValueError(
+                f"sampler is well spread only from {fewest:,} points on, but max_samples "
+                f"allows it {most:,}. Raise max_samples, or use a sequence such as Sobol()."
+            )
+        return max(n, fewest)
+
+    def _check_sequence(self, d: int) -> None:
+        """Check that the point set can be used from its first point on."""
+        if (fewest := self._fewest_points(d)) > 1:
+            raise ValueError(
+                f"sampler is well spread only from {fewest:,} points on, but each level "
+                "grows from one point. Use a sequence, such as Sobol() or Lattice()."
+            )
+
+    def _randomized(self) -> "Sampler":
+        """Return a copy with the default randomization, if there is a switch for it."""
+        switch = inspect.signature(type(self)).parameters.get("randomize")
+        if switch is None or switch.default is switch.empty:
+            return self
+        return clone(self).set_params(randomize=switch.default)
 
     def _check_size(self, n: int, d: int, name: str) -> None:
         """Check that the first `n` points will do as a cubature rule."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from scipy.stats import qmc
 
+from qmcest._kernels import uniform
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray, RandomState
 from qmcest._validation import check_int
@@ -16,12 +17,26 @@ if TYPE_CHECKING:
 class SamplerEngine(qmc.QMCEngine):
     """The points of a sampler, behind SciPy's interface. See ``Sampler.engine``."""
 
-    def __init__(self, sampler: "Sampler", d: int, seed: RandomState = None) -> None:
+    # Engines that were pickled without this attribute have no shift.
+    _shifted = False
+
+    def __init__(
+        self,
+        sampler: "Sampler",
+        d: int,
+        seed: RandomState = None,
+        *,
+        replicate: bool = False,
+    ) -> None:
+        if replicate and not sampler._traits(d).randomized:
+            sampler = sampler._randomized()
+            self._shifted = not sampler._traits(d).randomized
         self._sampler, self._extensible = sampler, sampler._traits(d).extensible
         self._key = sampler._key_of(seed)
         self._stream: Stream | None = None
         # qmc_quad makes each further replicate from this and a `seed` drawn from `rng`.
-        self._init_quad = {"sampler": sampler, "d": d}
+        # Like SciPy's own, those are randomized even if this engine is not.
+        self._init_quad = {"sampler": sampler, "d": d, "replicate": True}
         super().__init__(d, rng=np.random.default_rng(self._key))
 
     def _random(self, n: int = 1, *, workers: int = 1) -> FloatArray:
@@ -35,6 +50,8 @@ class SamplerEngine(qmc.QMCEngine):
             sampler._check_size(n, self.d, "n")
             key = derive_key(self._key, 2**62 + done) if done else self._key
             sampler._open(self.d, key, n).fill(block, 0)
+        if self._shifted:
+            uniform.shift(self._key, block)
         return block.T
 
     def fast_forward(self, n: int) -> Self:

@@ -15,6 +15,7 @@ from qmcest._validation import check_choice, check_int
 from qmcest.samplers import _formats
 from qmcest.samplers._base import MAX_POINTS, Sampler, Stream, Traits
 from qmcest.samplers._integers import check_integers
+from qmcest.samplers._prefixes import fewest_lattice_points
 from qmcest.samplers._shift import ShiftedStream
 
 
@@ -131,6 +132,14 @@ class Lattice(Sampler):
             extensible=_is_extensible(n),
             spectrum="fourier" if _is_extensible(n) else None,
         )
+
+    def _fewest_points(self, d: int) -> int:
+        if self.vector is None or self.n_points is None:
+            return 1
+        vector, n = self._rule()
+        if not _is_extensible(n):
+            return n
+        return fewest_lattice_points(vector[:d], n.bit_length() - 1)
 
     def _check_size(self, n: int, d: int, name: str) -> None:
         traits = self._traits(d)

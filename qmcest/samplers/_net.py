@@ -12,7 +12,8 @@ from qmcest.samplers import _formats
 from qmcest.samplers._base import Sampler, Stream, Traits
 from qmcest.samplers._binary import DIGITS, binary_stream
 from qmcest.samplers._digital import digital_stream, digital_traits
-from qmcest.samplers._integers import check_base, check_integers, digits_in
+from qmcest.samplers._integers import DigitArray, check_base, check_integers, digits_in
+from qmcest.samplers._prefixes import fewest_net_points
 
 
 class DigitalNet(Sampler):
@@ -20,7 +21,8 @@ class DigitalNet(Sampler):
 
     The digits of a coordinate of point ``i`` are its matrix times the digits of ``i``,
     lowest first, modulo the base. Matrices of `m` columns give ``base**m`` points. Rows
-    and columns past 52 bits are ignored.
+    and columns past 52 bits are ignored. If the first points leave parts of the cube
+    empty, as those of a polynomial lattice do, estimators use the net whole or refuse it.
 
     Parameters
     ----------
@@ -113,15 +115,26 @@ class DigitalNet(Sampler):
         m = min(columns.shape[1], digits_in(base))
         return digital_traits(self.randomize, base, m)
 
+    def _fewest_points(self, d: int) -> int:
+        columns, base, rows = self._net()
+        return fewest_net_points(_digits(columns[:d], base, rows), base)
+
     def _stream(self, d: int, key: int, size: int) -> Stream:
         columns, base, rows = self._net()
         columns = columns[:d, : digits_in(base)]
         if base == 2:
             aligned = columns << np.uint64(64 - rows) >> np.uint64(64 - DIGITS)
             return binary_stream(aligned, self.randomize, key)
-        places = _places(base, rows)[: digits_in(base), np.newaxis]
-        digits = columns[:, np.newaxis] // places % base
-        return digital_stream(digits.astype(np.uint32), base, self.randomize, key)
+        return digital_stream(_digits(columns, base, rows), base, self.randomize, key)
+
+
+def _digits(columns: WordArray, base: int, rows: int) -> DigitArray:
+    """Return the (d, rows, m) matrices of column integers, as far as 52 bits go."""
+    columns, places = columns[:, : digits_in(base)], _places(base, rows)
+    digits = [
+        (columns // p % base).astype(np.uint32) for p in places[: digits_in(base)]
+    ]
+    return np.stack(digits, axis=1)
 
 
 def _places(base: int, rows: int) -> WordArray:

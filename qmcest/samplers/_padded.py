@@ -49,6 +49,13 @@ class Padded(Sampler):
         sampler, n_dims = self._leading(d)
         return sampler._traits(n_dims)
 
+    def _fewest_points(self, d: int) -> int:
+        sampler, n_dims = self._leading(d)
+        return sampler._fewest_points(n_dims)
+
+    def _randomized(self) -> Sampler:
+        return Padded(self._leading(1)[0]._randomized(), self.n_dims)
+
     def _check_size(self, n: int, d: int, name: str) -> None:
         sampler, n_dims = self._leading(d)
         sampler._check_size(n, n_dims, name)

@@ -96,6 +96,11 @@ class ScipySampler(Sampler):
             rigid=digital and not randomized,
         )
 
+    def _randomized(self) -> Sampler:
+        if "scramble" not in inspect.signature(self.engine_class).parameters:
+            return self
+        return ScipySampler(self.engine_class, **self.kwargs | {"scramble": True})
+
     def _stream(self, d: int, key: int, size: int) -> Stream:
         traits = self._traits(d)
         stream = _EngineStream(self, d, key, traits.randomized)
