@@ -198,6 +198,9 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
                 "ReplicatedRQMCCV takes any randomized sampler."
             )
         origin.sampler._check_size(first_size, problem.dimension, "min_samples")
+        first_size = origin.sampler._rule_size(
+            first_size, problem.dimension, self.max_samples
+        )
         regressor = ControlVariateRegressor(self.regressor, fit_intercept=False)
         return Method(first_size, bound == "robust", coef, regressor)
 

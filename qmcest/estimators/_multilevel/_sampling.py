@@ -99,6 +99,8 @@ class LevelSampler:
 
     def evaluate(self, doubling: int, evaluator: Evaluator) -> Increment:
         """Evaluate an increment."""
+        if doubling == 0:
+            self._points.sampler._check_sequence(self.problem.dimension)
         points, indices = self._increment_points(doubling)
         with self.naming_errors():
             sums, seen = evaluator.sums(

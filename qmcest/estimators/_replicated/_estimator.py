@@ -225,6 +225,10 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
                 f"max_samples must be at least n_replicates * n_points, which is "
                 f"{design.n_samples:,}, got {self.max_samples}."
             )
+        most = self.max_samples // design.n_replicates
+        design = design._replace(
+            n_points=origin.sampler._rule_size(design.n_points, problem.dimension, most)
+        )
         # A fit that may stop early favours a round whose spread is small by chance.
         # Mostly two rounds are in question, so each gets half the allowed misses.
         regressor = ControlVariateRegressor(self.regressor)
