@@ -8,6 +8,15 @@ def weights(
     u: FloatArray,
     out: FloatArray,
 ) -> None: ...
+def weights_given_row(
+    slopes: FloatArray,
+    limits: FloatArray,
+    ends: IndexArray,
+    spreads: FloatArray,
+    given: IndexArray,
+    u: FloatArray,
+    out: FloatArray,
+) -> None: ...
 def describe(limits: FloatArray, out: FloatArray) -> None: ...
 def triangulate(
     factor: FloatArray,

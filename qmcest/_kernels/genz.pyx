@@ -1,6 +1,7 @@
 """Genz's separation of variables, for the normal probability of a polyhedron.
 
-`weights` is the integrand. `triangulate` and `describe` serve to set it up.
+`weights` and `weights_given_row` are integrands. `triangulate` and `describe` serve to
+set them up.
 """
 
 import numpy as np
@@ -140,6 +141,93 @@ def weights(
             for i in range(s.width):
                 out[first + i] = weight[i]
             first += s.width
+
+
+def weights_given_row(
+    const double[:, ::1] slopes not None,
+    const double[:, ::1] limits not None,
+    const Py_ssize_t[::1] ends not None,
+    const double[:, ::1] spreads not None,
+    const Py_ssize_t[::1] given not None,
+    double[:, ::1] u not None,
+    double[::1] out not None,
+):
+    """Write the weights of the rows before ``given[i]``, when that row is ``u[0, i]``.
+
+    The constraints are those of `weights`, and ``spreads[r, k]`` is the norm of
+    ``slopes[r, k:]``. Given the value of a row and the earlier variables, y[k] is
+    normal again, as in a Brownian bridge, so one factor serves all the rows. It is
+    drawn from ``u[k + 1]``, in place. `given` must not decrease.
+    """
+    cdef Py_ssize_t i, k, r, start, stop, skip, first = 0
+    cdef Py_ssize_t rank = ends.shape[0], n = u.shape[1]
+    cdef double mean[WIDTH]
+    cdef double spread[WIDTH]
+    cdef double low[WIDTH]
+    cdef double high[WIDTH]
+    cdef double slope[WIDTH]
+    cdef double whole
+    cdef double* rest
+    cdef double* y
+    cdef const Py_ssize_t* row
+    cdef bint bounded_below
+    cdef Intervals s
+    if (
+        limits.shape[0] != slopes.shape[0]
+        or spreads.shape[0] != slopes.shape[0]
+        or limits.shape[1] != 2
+        or min(slopes.shape[1], spreads.shape[1] - 1, u.shape[0] + 1) < rank
+        or u.shape[0] == 0
+        or out.shape[0] != n
+        or given.shape[0] != n
+    ):
+        raise ValueError("The constraints and the output do not fit the points.")
+    for i in range(n):
+        if not (given[i - 1] if i else 0) <= given[i] < slopes.shape[0]:
+            raise ValueError("The given rows do not fit the constraints.")
+    with nogil:
+        out[:] = 1.0
+        while first < n:
+            stop, r = min(n, first + WIDTH), 0
+            start = first
+            for k in range(min(rank, u.shape[0])):
+                while start < stop and given[start] <= r:
+                    start += 1
+                if start == stop:
+                    break
+                s.width, row, rest = stop - start, &given[start], &u[0, start]
+                y = rest + n if k else rest
+                bounded_below, skip = False, 0
+                for i in range(s.width):
+                    s.low[i], s.high[i] = -INFINITY, INFINITY
+                while r < min(ends[k], limits.shape[0]):
+                    # A variable may have several rows, and a point may stop among them.
+                    while skip < s.width and row[skip] <= r:
+                        low[skip], high[skip] = s.low[skip], s.high[skip]
+                        skip += 1
+                    restrict_to(&s, limits[r, 0], limits[r, 1], &slopes[r, 0], y, k, n)
+                    bounded_below |= limits[r, 0] > -INFINITY
+                    r += 1
+                for i in range(skip):
+                    s.low[i], s.high[i] = low[i], high[i]
+                for i in range(s.width):
+                    slope[i], whole = slopes[row[i], k], spreads[row[i], k]
+                    mean[i] = rest[i] * slope[i] / (whole * whole)
+                    # The row's own variable is determined, so its weight is 0 or 1.
+                    spread[i] = vec_max(1e-100, spreads[row[i], k + 1] / whole)
+                for i in range(s.width):
+                    s.low[i] = (s.low[i] - mean[i]) / spread[i]
+                    s.high[i] = (s.high[i] - mean[i]) / spread[i]
+                weigh(&s, bounded_below)
+                for i in range(s.width):
+                    out[start + i] *= s.mass[i]
+                if k + 1 < u.shape[0]:
+                    y = &u[k + 1, start]
+                    draw(&s, y)
+                    for i in range(s.width):
+                        y[i] = mean[i] + spread[i] * y[i]
+                        rest[i] -= slope[i] * y[i]
+            first = stop
 
 
 # The standard normal law on an interval.

@@ -1,19 +1,32 @@
 """The probability of a box under a multivariate normal distribution."""
 
+from copy import copy
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._kernels import genz
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.measures._box import check_limits
 from qmcest.measures._gaussian import check_covariance
 from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.problems._exits import Exits
 from qmcest.problems._separation import minimax_tilt, separate, truncate
+from qmcest.problems._underflow import SMALLEST, UNDERFLOW
 
 # A share of the probability that is lost in rounding.
 _NEGLIGIBLE = 1e-13
 # Above this probability a tilt costs more smoothness than it saves variance.
 _RARE = 0.05
+# Whether the values vary at all is judged from this many points.
+_PILOT = 64
+# A probability whose bounds agree to this share needs no rare event to be waited for.
+# Bounds on values that agree to _NEGLIGIBLE are usually within a few powers of 10 of it.
+_TIGHT = 1e4 * _NEGLIGIBLE
+
+_ROUNDING = "The probability is known almost to rounding. Loosen the tolerance."
 
 
 class NormalProbability(Problem):
@@ -23,7 +36,8 @@ class NormalProbability(Problem):
     earlier ones leave it, and multiplies the probabilities of the intervals. The
     integrand is smooth, and has one dimension fewer than X. The tightest limits go
     first. For a rare event the draws are tilted towards it by Botev's minimax rule, so
-    `rtol` can be met far out in the tails.
+    `rtol` can be met far out in the tails. If the limits are rarely broken, the
+    probability is found from its complement, so its error is small beside ``1 - P``.
 
     Parameters
     ----------
@@ -49,6 +63,9 @@ class NormalProbability(Problem):
     0.2
     """
 
+    # The complementary form, if that is the one in use.
+    _exits: Exits | None = None
+
     def __init__(self, cov: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         self.cov = check_covariance("cov", cov)
         d = len(self.cov)
@@ -61,7 +78,7 @@ class NormalProbability(Problem):
         self.lower, self.upper = np.broadcast_to(low, d), np.broadcast_to(high, d)
         self.dimension = max(d - 1, 1)
         self.exact = self._set_up()
-        self._constant = self.exact is not None
+        self._constant |= self.exact is not None
 
     def _set_up(self) -> float | None:
         """Prepare the integrand, or return its value if it is constant."""
@@ -79,20 +96,65 @@ class NormalProbability(Problem):
         limits = np.sort(limits[rows] / scale[:, np.newaxis], axis=1)
         log_masses = np.sort(truncate(limits).log_mass)
         least = np.exp(log_masses[0])
-        if least == 0 or -np.expm1(log_masses[1:]).sum() <= _NEGLIGIBLE * least:
+        others = -np.expm1(log_masses[1:]).sum()
+        self._bias, self._bias_remedy = SMALLEST, UNDERFLOW
+        if least < SMALLEST:
+            return float(least)
+        if others <= _NEGLIGIBLE * least:
+            self._bias, self._bias_remedy = float(others), _ROUNDING
             return float(least)
 
         correlation = self.cov[np.ix_(rows, rows)] / scale / scale[:, np.newaxis]
-        slopes, limits, ends, log_mass = separate(correlation, limits)
+        slopes, limits, ends, log_mass = box = separate(correlation, limits)
+        if limits[: ends[0], 0].max() >= limits[: ends[0], 1].min():
+            self._bias = 0.0  # the limits on the first variable contradict each other
+            return 0.0
         tilt = np.zeros(len(ends))
         if len(ends) == len(rows) and log_mass < np.log(_RARE):
             tilt = minimax_tilt(slopes, limits)
         self._terms = (slopes, limits - (slopes @ tilt)[:, np.newaxis], ends, tilt)
         if np.count_nonzero(np.abs(slopes) > _NEGLIGIBLE) == len(rows):
             return float(self._weights(np.full((self.dimension, 1), 0.5))[0])
+        if (exits := Exits.of(box)).are_rare:
+            self._use_complement(exits)
+        elif log_mass < np.log(SMALLEST) and self._pilot().max() < SMALLEST:
+            # Tilted weights are all near the probability. Others may miss most of it.
+            self._constant, self._bias = True, SMALLEST if tilt.any() else float(least)
         return None
 
+    def _use_complement(self, exits: Exits) -> None:
+        self._exits = exits
+        spread = np.ptp(self._pilot()) / exits.first
+        if spread <= _TIGHT and (width := exits.bracket()) <= _TIGHT * exits.first:
+            self._constant = True
+            if spread <= _NEGLIGIBLE:
+                self._bias, self._bias_remedy = width, _ROUNDING
+
+    def _pilot(self) -> FloatArray:
+        block = np.random.default_rng(0).random((self.dimension, _PILOT))
+        return self._weights(block)
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+        exits = self._exits
+        # Once a point has fallen in an overlap, the values themselves show the jump.
+        if exits is None or high[0] > exits.first - exits.edges[-1] / 2:
+            return 0.0
+        return self._abrupt_overlap
+
+    @cached_property
+    def _abrupt_overlap(self) -> float:
+        return self._exits.abrupt_overlap() if self._exits else 0.0
+
+    def _as_of(self, version: int) -> Self:
+        if version > 1 or self._exits is None:
+            return self
+        direct = copy(self)
+        direct._exits = None
+        return direct
+
     def _weights(self, block: FloatArray) -> FloatArray:
+        if self._exits is not None:
+            return self._exits.first - self._exits.losses(block)
         weights = np.empty(block.shape[1])
         genz.weights(*self._terms, block, weights)
         return weights

@@ -55,7 +55,7 @@ def test_one_factor_with_any_limits_and_scales(seed):
     given_z = stats.norm(np.outer(z, loadings), np.sqrt(1 - loadings**2))
     mass = (given_z.cdf(upper) - given_z.cdf(lower)).prod(axis=1)
     expected = np.trapezoid(mass * stats.norm.pdf(z), z)
-    assert probability(cov, lower * scale, upper * scale) == close(expected, 2e-4)
+    assert probability(cov, lower * scale, upper * scale) == close(expected, 1e-4)
 
 
 @pytest.mark.parametrize(("d", "level"), [(2, 9), (10, 5), (25, 5), (5, 20)])
