@@ -19,6 +19,7 @@ from qmcest.measures._brownian import BrownianMotion, check_times
 from qmcest.measures._constructions import CONSTRUCTIONS, evenly_spaced
 from qmcest.problems._base import Values
 from qmcest.problems._multilevel import Level, Multilevel
+from qmcest.problems._underflow import SMALLEST, UNDERFLOW
 
 SIGNS = {"call": 1.0, "put": -1.0}
 
@@ -86,6 +87,8 @@ class Contract(Multilevel):
         self.exact = None if price is None else self._discount * price
         worthless = price == 0 and (payoff.barrier is not None or payoff.looks_back)
         self._constant = model._deterministic or worthless
+        if worthless and self._dates is not None and _can_pay(payoff, model):
+            self._bias, self._bias_remedy = SMALLEST, UNDERFLOW
 
     def _monitoring_dates(self) -> FloatArray | None:
         if self.n_steps is not None and self.times is not None:
@@ -180,6 +183,12 @@ class Contract(Multilevel):
         for payoff, row in zip(self._payoffs, rows, strict=True):
             payoff.pay(summary, self._discount, row)
         return Values(rows[0], rows[1:])
+
+
+def _can_pay(payoff: Payoff, model: Model) -> bool:
+    """Tell whether a price of 0 on discrete dates must have come from underflow."""
+    knocks_in = payoff.barrier is not None and payoff.barrier.knock_in
+    return knocks_in and not model._deterministic
 
 
 def _suitable_construction(payoff: Payoff, dates: FloatArray) -> str:

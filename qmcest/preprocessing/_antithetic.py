@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.preprocessing._base import Transformer
 from qmcest.preprocessing._periodization import BELOW_ONE, Periodized
 from qmcest.preprocessing._pilot import flattened
@@ -46,6 +46,10 @@ class Mirrored(Wrapper):
         return (
             known if np.all(known) else known | flattened(self.problem, self._evaluate)
         )
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+        # A rare value shows in the mean of its pair at half its size.
+        return self.problem._unseen_mass(low - (high - low), high + (high - low))
 
     def _evaluate(self, block: FloatArray) -> Values:
         image = self.problem._evaluate(self._mirror(block))

@@ -20,6 +20,7 @@ from qmcest.preprocessing._preintegration._average import Average
 from qmcest.preprocessing._preintegration._direction import project
 from qmcest.preprocessing._wrapper import Constant, Wrapper
 from qmcest.problems._base import Problem, Values
+from qmcest.problems._underflow import SMALLEST, UNDERFLOW
 
 # A movement below this share of the largest is a rounding error.
 _ROUNDING = 1e-12
@@ -78,6 +79,14 @@ class ConditionalContract(Wrapper):
             self._bias_remedy = (
                 "The value is exact up to rounding. Loosen the tolerance."
             )
+            if self._bias < SMALLEST and not self._is_worthless():
+                self._bias, self._bias_remedy = SMALLEST, UNDERFLOW
+
+    def _is_worthless(self) -> bool:
+        """Tell whether the contract pays nothing on any path."""
+        contract, payoff = self._contract, self._contract._payoffs[0]
+        void = contract._constant and not contract._bias
+        return bool(void) or (payoff.strike == 0 and payoff.sign < 0)
 
     def _is_settled(self) -> bool:
         """Tell whether the mean payoff is the same on every line, by its form."""

@@ -1,21 +1,25 @@
 """The mean of a `ThresholdIntegral` along a line, by root finding and quadrature."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.preprocessing._pilot import flattened
 from qmcest.preprocessing._preintegration._direction import (
     boundary_of,
     pilot_lines,
     project,
 )
+from qmcest.preprocessing._preintegration._far_lines import FarLines
 from qmcest.preprocessing._preintegration._lines import REACHES, Lines
 from qmcest.preprocessing._preintegration._quadrature import Integrals, Quadrature
 from qmcest.preprocessing._wrapper import Constant, Wrapper
 from qmcest.problems._base import Values, without_controls
 from qmcest.problems._threshold import ThresholdIntegral, describe
+from qmcest.problems._underflow import UNDERFLOW
 
 _RTOL = 1e-13
 # How far the true error of a panel with a jump can exceed its estimate.
@@ -27,6 +31,8 @@ _MAX_LINES = 2048
 _PILOT_LINES = 32
 _PILOT_CELLS = 256
 _PILOT_PANELS = 32
+# The probability beyond the last reach.
+_BEYOND_REACH = float(ndtr(-REACHES[-1]))
 
 _REMEDY = (
     "The inner quadrature of Preintegration is too coarse for f, which is noisy, "
@@ -53,7 +59,34 @@ class ConditionalThreshold(Wrapper):
         self._shape = problem._output_shape(lines.point(int(line), x[line, cell]))
         self._quadrature = rule = self._calibrate(problem, lines)
         bias = _SAFETY * (rule.rtol * rule.typical)[:, 0]
+        if (
+            problem.dimension == 1
+            and not self._crossed
+            and self._is_out_of_reach(problem)
+        ):
+            # The one line is all that estimators see, and it ends where floats do.
+            bias, self._bias_remedy = bias + _BEYOND_REACH, UNDERFLOW
         self._bias = bias if self._shape else float(bias[0])
+
+    def _is_out_of_reach(self, problem: ThresholdIntegral) -> bool:
+        """Tell whether a region in one dimension begins only beyond the last reach."""
+        x = np.outer([-1, 1], REACHES[-1] * np.array([1, 2, 1e2, 1e4, 1e8]))
+        with np.errstate(all="ignore"):
+            heights = problem._boundary(self._domain._map(x.reshape(1, -1)))
+        inside = heights.reshape(2, -1) > 0
+        return bool(inside.any() and not inside[:, 0].any())
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+        return self._far_lines.mass_outside(low, high) if self.dimension > 1 else 0.0
+
+    @cached_property
+    def _far_lines(self) -> FarLines:
+        def means(block: FloatArray) -> FloatArray:
+            lines = Lines.through(self._domain, block, self.direction)
+            return self._integrate(self._quadrature, lines).value
+
+        assert isinstance(self.problem, ThresholdIntegral)
+        return FarLines.sample(self.problem, self.direction, means)
 
     def _find_constant(self) -> Constant:
         return flattened(
