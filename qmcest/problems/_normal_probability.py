@@ -149,7 +149,7 @@ class NormalProbability(Problem):
         if version > 1 or self._exits is None:
             return self
         direct = copy(self)
-        direct._exits = None
+        direct._exits, direct._constant = None, False
         return direct
 
     def _weights(self, block: FloatArray) -> FloatArray:

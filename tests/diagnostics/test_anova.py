@@ -25,12 +25,12 @@ def test_indices_of_ishigami_and_their_errors():
     first, second, both = parts / parts.sum()
     truth = np.array([[first, second, 0], [first + both, second, both]])
     ratios = []
-    for seed in range(20):
+    for seed in range(200):
         result = sobol_indices(Integral(ishigami, 3), n_points=256, random_state=seed)
         errors = np.array([result.first_order_error, result.total_error])
         ratios.append(abs([result.first_order, result.total] - truth) / errors)
         assert errors.max() < 0.1
-    assert np.mean(np.array(ratios) > 1) < 0.05
+    assert np.mean(np.array(ratios) > 1) < 0.02
     assert np.median(ratios) > 0.1
 
 

@@ -33,7 +33,7 @@ def values(problem, x):
 def test_exact_value_is_the_integral(problem):
     estimator = AdaptiveCVCubature(rtol=2e-3, random_state=0)
     value = estimator.fit_predict(pickle.loads(pickle.dumps(problem)))
-    assert value == pytest.approx(problem.exact, rel=4e-3)
+    assert value == pytest.approx(problem.exact, rel=2e-3)
 
 
 @pytest.mark.parametrize(

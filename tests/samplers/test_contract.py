@@ -191,7 +191,8 @@ def test_engine_in_scipy(sampler):
         lambda x: x[0] * x[1], [0, 0], [1, 2], n_points=256, qrng=sampler.engine(2, 0)
     )
     assert 0 < result.standard_error < 0.05
-    assert abs(result.integral - 1) < 6 * result.standard_error
+    # 3.5 is the 99% point of Student's t with 7 degrees of freedom.
+    assert abs(result.integral - 1) < 3.5 * result.standard_error
     cov = [[1, 0.5], [0.5, 1]]
     normal = qmc.MultivariateNormalQMC([0, 0], cov, engine=sampler.engine(2, 0))
     assert_allclose(np.cov(normal.random(2048).T), cov, atol=0.12)

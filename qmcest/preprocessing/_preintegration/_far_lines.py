@@ -72,7 +72,7 @@ class FarLines(NamedTuple):
         )
         log_ratios = block.T @ centres - (centres**2).sum(axis=0) / 2
         weights = np.exp(-logsumexp(log_ratios, axis=1)) / each
-        return cls(means(block), weights)
+        return cls(means(np.ascontiguousarray(block)), weights)
 
     def mass_outside(self, low: FloatArray, high: FloatArray) -> FloatArray:
         """Bound the mean distance of each output from a range."""
@@ -86,9 +86,10 @@ def _design_points(problem: ThresholdIntegral, direction: FloatArray) -> FloatAr
     """Search for design points on both sides of the boundary."""
 
     def height(block: FloatArray) -> FloatArray:
+        x = problem.domain._map(np.ascontiguousarray(block))
         # A boundary need not be defined this far out. Where it is NaN, nothing counts.
         with np.errstate(all="ignore"):
-            return problem._boundary(problem.domain._map(block)).ravel().copy()
+            return problem._boundary(x).ravel().copy()
 
     return np.hstack(
         [Rays(height, s).design_points() for s in _starts(height, direction)]

@@ -59,11 +59,7 @@ class ConditionalThreshold(Wrapper):
         self._shape = problem._output_shape(lines.point(int(line), x[line, cell]))
         self._quadrature = rule = self._calibrate(problem, lines)
         bias = _SAFETY * (rule.rtol * rule.typical)[:, 0]
-        if (
-            problem.dimension == 1
-            and not self._crossed
-            and self._is_out_of_reach(problem)
-        ):
+        if problem.dimension == 1 and self._is_out_of_reach(problem):
             # The one line is all that estimators see, and it ends where floats do.
             bias, self._bias_remedy = bias + _BEYOND_REACH, UNDERFLOW
         self._bias = bias if self._shape else float(bias[0])
