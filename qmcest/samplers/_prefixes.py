@@ -109,7 +109,7 @@ def _falls_short(
     strengths: IndexArray, expected: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
     """Tell for each k whether a row of strengths is below both that and its last."""
-    return (strengths < np.minimum(expected, strengths[:, -1:])).any(axis=0)
+    return np.logical_or.reduce(strengths < np.minimum(expected, strengths[:, -1:]))
 
 
 def _size_after(short: NDArray[np.bool_], base: int) -> int:
