@@ -13,12 +13,13 @@ from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.finance._levels import make_level
-from qmcest.finance._model import Model, check_model
+from qmcest.finance._model import Asset, Model, check_model
 from qmcest.finance._payoff import Payoff
 from qmcest.measures._brownian import BrownianMotion, check_times
 from qmcest.measures._constructions import CONSTRUCTIONS, evenly_spaced
 from qmcest.problems._base import Values
 from qmcest.problems._multilevel import Level, Multilevel
+from qmcest.problems._underflow import SMALLEST, UNDERFLOW
 
 SIGNS = {"call": 1.0, "put": -1.0}
 
@@ -45,6 +46,8 @@ class Contract(Multilevel):
     """
 
     _gaussian = True
+    # Only a model of one asset gives the averages and extremes of a path.
+    _model_kind: type[Model] = Asset
 
     def __init__(
         self,
@@ -59,7 +62,7 @@ class Contract(Multilevel):
         controls: str | Iterable[str] | None = "auto",
         scheme: str = "milstein",
     ) -> None:
-        self.model = check_model("model", model)
+        self.model = check_model("model", model, self._model_kind)
         self.maturity = check_real("maturity", maturity, above=0)
         self.kind = check_choice("kind", kind, SIGNS)
         payoff = replace(payoff, sign=SIGNS[kind])
@@ -88,6 +91,8 @@ class Contract(Multilevel):
         )
         worthless = price == 0 and (payoff.barrier is not None or payoff.looks_back)
         self._constant = model._deterministic or worthless
+        if worthless and self._dates is not None and _can_pay(payoff, model):
+            self._bias, self._bias_remedy = SMALLEST, UNDERFLOW
 
     def _monitoring_dates(self) -> FloatArray | None:
         if self.n_steps is not None and self.times is not None:
@@ -182,6 +187,12 @@ class Contract(Multilevel):
         for payoff, row in zip(self._payoffs, rows, strict=True):
             payoff.pay(summary, self._discount, row)
         return Values(rows[0], rows[1:])
+
+
+def _can_pay(payoff: Payoff, model: Model) -> bool:
+    """Tell whether a price of 0 on discrete dates must have come from underflow."""
+    knocks_in = payoff.barrier is not None and payoff.barrier.knock_in
+    return knocks_in and not model._deterministic
 
 
 def _suitable_construction(payoff: Payoff, dates: FloatArray) -> str:
