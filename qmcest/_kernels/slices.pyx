@@ -34,33 +34,37 @@ def third_differences(
     double[:, ::1] counts not None,
     double[:, :, ::1] out not None,
 ):
-    """Write the largest and the total size of the central third differences of means.
+    """Write the largest central third difference of means, their total, and its place.
 
-    `out` has shape (2, resolutions, d). Each resolution has half the slices of the one
-    before, and one with an empty slice gives infinity. The inputs are overwritten.
+    The place is the distance from the nearer end, in slices. `out` has shape
+    (3, resolutions, d). Each resolution has half the slices of the one before, and one
+    with an empty slice gives infinity. The inputs are overwritten.
     """
     cdef Py_ssize_t j, level, i, n
-    cdef double a, b, c, d, e, size, largest, total
+    cdef double a, b, c, d, e, size, largest, total, place
     if not (
         sums.shape[0] == counts.shape[0] == out.shape[2]
         and sums.shape[1] == counts.shape[1]
-        and out.shape[0] == 2
+        and out.shape[0] == 3
     ):
         raise ValueError("The counts and the output do not fit the sums.")
     with nogil:
         for j in range(sums.shape[0]):
             n = sums.shape[1]
             for level in range(out.shape[1]):
-                a = b = c = d = largest = total = 0.0
+                a = b = c = d = largest = total = place = 0.0
                 for i in range(n):
                     if counts[j, i] == 0:
                         largest = total = INFINITY
                         break
                     e = sums[j, i] / counts[j, i]
                     size = fabs(e - a - 2 * (d - b)) if i >= 4 else 0.0
-                    largest, total = max(largest, size), total + size
+                    if size > largest:
+                        largest, place = size, min(i - 1.5, n - i + 1.5)
+                    total += size
                     a, b, c, d = b, c, d, e
-                out[0, level, j], out[1, level, j], n = largest, total, n // 2
+                out[0, level, j], out[1, level, j] = largest, total
+                out[2, level, j], n = place, n // 2
                 for i in range(n):
                     sums[j, i] = sums[j, 2 * i] + sums[j, 2 * i + 1]
                     counts[j, i] = counts[j, 2 * i] + counts[j, 2 * i + 1]

@@ -1,17 +1,23 @@
 """The shared rules, applied to the record of a single-level fit."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmcest._kernels import extremes
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, IndexArray
 from qmcest.estimators._evaluator import PointSets, Record
-from qmcest.estimators._evaluator._record import FUNCTION_ROUNDING
+from qmcest.estimators._evaluator._record import (
+    EPSILON,
+    FUNCTION_ROUNDING,
+    merge_extremes,
+    pick_extremes,
+    unexplained,
+)
 from qmcest.estimators._rules import (
-    N_EXTREMES,
     Tail,
+    gap_height,
     jump_height,
     read_tail,
     unseen_event,
@@ -19,6 +25,8 @@ from qmcest.estimators._rules import (
 from qmcest.problems._base import Problem
 
 _CENTRE_POINTS = 255
+# A function can blow rounding errors up to this share of its size, as cos(1e5 * x) does.
+_FAINT = 1e-10
 
 
 class Doubt(IntEnum):
@@ -28,6 +36,16 @@ class Doubt(IntEnum):
     NO_VARIATION = 1
     FEW_EVENTS = 2
     HEAVY_TAIL = 3
+    # These two only say why an error that can be believed is so large.
+    MATCHING_CONTROLS = -1
+    UNMET_VALUES = -2
+
+
+class Judgement(NamedTuple):
+    """The error of each output, and a `Doubt` about it."""
+
+    error: FloatArray
+    doubt: NDArray[np.int8]
 
 
 def read_rows(record: Record, rows: slice) -> Tail:
@@ -58,8 +76,6 @@ class Diagnosis:
 
     Attributes
     ----------
-    doubt : ndarray of int
-        A `Doubt` for each output.
     inflation : ndarray
         The factor by which a long tail widens an interval of so many standard errors.
     """
@@ -72,73 +88,106 @@ class Diagnosis:
         coef: FloatArray,
         alpha: float = 0.01,
     ) -> None:
-        self._record, self._coef, k = record, coef, len(coef)
-        self._mass, self.inflation, light = tail.mass, tail.inflation, tail.trusted
+        self._problem, self._record, self._coef = problem, record, coef
+        self._frequent, self._light = tail.frequent, tail.trusted
+        self._mass, self.inflation = tail.mass, tail.inflation
+        self._mismatch = np.zeros(len(coef))
         if coef.any():
-            light = self._allow_for_controls(tail, problem._matched, alpha)
-        self._mass = self._mass + problem._unseen_mass(record.low[:k], record.high[:k])
+            self._allow_for_controls(tail, alpha)
 
-        self.doubt: NDArray[np.int8] = np.zeros(k, dtype=np.int8)
-        if not (light.all() and tail.frequent.all()):
-            self.doubt[~light] = Doubt.HEAVY_TAIL
-            self.doubt[~tail.frequent] = Doubt.FEW_EVENTS
-            self.doubt[~record.varied[:k]] = Doubt.NO_VARIATION
-            # Asking may cost the problem a pilot run, so it waits until here.
-            self.doubt[np.broadcast_to(problem._constant, k)] = Doubt.NONE
-            self._mass[self.doubt == Doubt.NO_VARIATION] = np.inf
-
-    def widen(self, error: FloatArray, points: PointSets, share: float) -> FloatArray:
-        """Add the allowances to an error. A jump can hide `share` of its height."""
-        error, record = np.maximum(error, self._mass), self._record
-        own, controls = np.split(record.spread, [len(error)])
-        spread = own + np.abs(self._coef) @ controls
+    def judge(self, error: FloatArray, points: PointSets, share: float) -> Judgement:
+        """Add the allowances to an error, where a jump can hide `share` of its height."""
+        record, k, doubt = self._record, len(error), self.doubt(error)
+        spread = record.spread[:k] + np.abs(self._coef) @ record.spread[k:]
+        error = np.hypot(error, self._mass)
         # A jump is no higher than the range, so most fits need not look for one.
-        if (suspect := share * spread > error / 2).any():
-            blocks, values = record.sample.blocks(points), self._residuals(suspect)
-            height = jump_height(blocks, values - values[:, :1], points.dimension)
-            jump = share * np.minimum(height, spread[suspect])
+        if (suspect := (share * spread > error / 2) & (doubt == Doubt.NONE)).any():
+            jump = share * np.minimum(self._jumps(suspect, points), spread[suspect])
             error[suspect] = np.hypot(error[suspect], jump)
-        return error
 
-    def _residuals(
-        self, outputs: NDArray[np.bool_] | slice = slice(None)
-    ) -> FloatArray:
+        unmet = self._problem._unseen_mass(record.low[:k], record.high[:k])
+        for allowance, cause in (
+            (self._mismatch, Doubt.MATCHING_CONTROLS),
+            (unmet, Doubt.UNMET_VALUES),
+        ):
+            doubt[(doubt <= Doubt.NONE) & (allowance > error)] = cause
+            error += allowance
+        error[doubt == Doubt.NO_VARIATION] = np.inf
+        return Judgement(error + self.rounding, doubt)
+
+    @property
+    def rounding(self) -> FloatArray:
+        """The rounding error of each estimate."""
+        return EPSILON * self._size
+
+    @property
+    def _size(self) -> FloatArray:
+        size, k = self._record.magnitude, len(self._coef)
+        return size[:k] + np.abs(self._coef) @ size[k:]
+
+    def doubt(self, error: FloatArray) -> NDArray[np.int8]:
+        """Tell why each of the errors cannot be believed, if it cannot."""
+        record, k = self._record, len(error)
+        # Faint variation is rounding noise, unless the points integrate it far better
+        # than random ones would.
+        spread = record.spread[:k]
+        noise = spread < np.minimum(
+            _FAINT * record.magnitude[:k], 10 * record.count**0.5 * error
+        )
+        doubt = np.zeros(k, dtype=np.int8)
+        doubt[~self._light] = Doubt.HEAVY_TAIL
+        doubt[~self._frequent] = Doubt.FEW_EVENTS
+        doubt[noise | ~record.varied[:k]] = Doubt.NO_VARIATION
+        if doubt.any():  # asking may cost the problem a pilot run
+            doubt[np.broadcast_to(self._problem._constant, k)] = Doubt.NONE
+        return doubt
+
+    def _jumps(self, outputs: NDArray[np.bool_], points: PointSets) -> FloatArray:
+        """Return the height of the jumps in some of the outputs."""
+        record, rows = self._record, np.flatnonzero(outputs)
+        sample, left = record.sample, self._residuals(rows)
+        height = jump_height(
+            sample.blocks(points), left - left[:, :1], points.dimension
+        )
+        values = sample.values[rows]
+        if record.count > values.shape[1]:
+            values = np.hstack([values, *record.extremes[:, rows]])
+        return np.maximum(height, gap_height(values) * ~self._coef[rows].any(axis=1))
+
+    def _residuals(self, rows: IndexArray | slice) -> FloatArray:
         """Return the sample of some outputs, less their controls."""
         values, k = self._record.sample.values, len(self._coef)
-        return values[:k][outputs] - self._coef[outputs] @ values[k:]
+        return values[rows] - self._coef[rows] @ values[k:]
 
-    def _allow_for_controls(
-        self, tail: Tail, matched: bool, alpha: float
-    ) -> NDArray[np.bool_]:
-        """Take the tail of what the controls leave, and tell where that is light.
+    def _allow_for_controls(self, tail: Tail, alpha: float) -> None:
+        """Take the tail of what the controls leave, unless they leave too few events.
 
-        If controls can match an output at nearly all points, they may fail where none
-        has been yet, and by as much as the output's whole range.
+        Controls that match an output at nearly all points may fail where none has been
+        yet, and by as much as the output's whole range.
         """
         record, k = self._record, len(self._coef)
-        residuals, controls = self._residuals(), record.sample.values[k:]
-        both = np.vstack([residuals, _least_squares_residuals(residuals, controls)])
-        kept, n = np.empty((2, 2 * k, N_EXTREMES)), both.shape[1]
-        extremes.collect(both, kept)
-        size = record.magnitude[:k] + np.abs(self._coef) @ record.magnitude[k:]
-        rounding = np.tile(max(FUNCTION_ROUNDING, 4 * record.epsilon) * size, 2)
-        left = read_tail(kept, _centre(both), n, rounding, record.count / n)
+        rounding = max(FUNCTION_ROUNDING, 4 * record.epsilon) * self._size
+        values, n = record.sample.values, record.sample.values.shape[1]
+        left, least = self._residuals(slice(k)), unexplained(values, record.slopes)
+        growth = record.count / n
+        actual = read_tail(pick_extremes(left), _centre(left), n, rounding, growth)
+        seen = merge_extremes(pick_extremes(least), record.mismatches)
+        best = read_tail(seen, _centre(least), record.count, rounding)
 
-        trusted = left.trusted.reshape(2, k).all(axis=0) & self._coef.any(axis=1)
-        mismatch = unseen_event(record.spread[:k], record.count, alpha)
-        plain = np.where(self._coef.any(axis=1), tail.mass + mismatch, tail.mass)
-        self._mass = np.where(trusted, left.mass[:k], 0.0 if matched else plain)
-        self.inflation = np.where(trusted, left.inflation[:k], tail.inflation)
-        return trusted | tail.trusted | matched
+        controlled = self._coef.any(axis=1)
+        shown = controlled & actual.trusted & best.frequent
+        self._mass = np.where(shown, actual.mass, tail.mass)
+        self.inflation = np.where(shown, actual.inflation, tail.inflation)
+        self.inflation = np.where(best.trusted & ~shown, best.inflation, self.inflation)
+        self._light = self._light | shown
+        if self._problem._matched:
+            self._mass[controlled], self._light[controlled] = 0, True
+        else:
+            mismatch = unseen_event(record.spread[:k], record.count, alpha)
+            self._mismatch = (controlled & ~best.frequent) * mismatch
 
 
 def _centre(values: FloatArray) -> FloatArray:
     """Return the median of the first values in each row."""
     first = np.sort(values[:, :_CENTRE_POINTS])
     return first[:, first.shape[1] // 2]
-
-
-def _least_squares_residuals(values: FloatArray, controls: FloatArray) -> FloatArray:
-    h = controls - controls.mean(axis=1, keepdims=True)
-    h /= np.maximum(np.abs(h).max(axis=1, keepdims=True), np.finfo(float).tiny)
-    return values - np.linalg.lstsq(h @ h.T, h @ values.T)[0].T @ h

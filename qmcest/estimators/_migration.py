@@ -49,6 +49,7 @@ def _with_record(fields: Fields) -> Fields:
             "values": old["values"][:, :0],
             "chunks": np.empty((0, 4), np.int64),
         },
+        "mismatches": None,
         "epsilon": 0.0,
     }
     return fields | {"record": record}

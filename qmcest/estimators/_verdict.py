@@ -31,6 +31,15 @@ _DOUBTS = {
         "unseen ones may carry the integral, and its error cannot be trusted. Change "
         "variables to flatten the peak or the singularity, or take it off with a control."
     ),
+    Doubt.MATCHING_CONTROLS: (
+        "Its controls match it at nearly all points, so the error allows for a rare "
+        "mismatch as large as its range. Integrate the difference on its own, or, if "
+        "there is none, take the value from control_means."
+    ),
+    Doubt.UNMET_VALUES: (
+        "Part of the integral lies in rare values that the points have not met, such as "
+        "those of a second mode of failure. Integrate each mode on its own."
+    ),
 }
 
 
@@ -86,12 +95,13 @@ class Verdict:
 
         self._limit = np.full(k, np.inf) if self.target is None else self.target
         self._within = self.error <= self._limit
-        self.converged = self.finished = bool(self._within.all() and not doubt.any())
+        believed = (doubt <= Doubt.NONE).all()
+        self.converged = self.finished = bool(self._within.all() and believed)
         if not self.converged:
             floor = self.bias + EPSILON * record.magnitude[:k]
             self._bias_dominated = (floor > self._limit) & (self.error <= 2 * floor)
             self.finished = tolerance is None or bool(
-                (self._within | self._bias_dominated).all() and not doubt.any()
+                (self._within | self._bias_dominated).all() and believed
             )
 
     def warn_if_short(self, obstacle: str) -> None:
@@ -100,9 +110,10 @@ class Verdict:
             warn(self._shortfall(obstacle), ConvergenceWarning)
 
     def _shortfall(self, obstacle: str) -> str:
-        k = int(np.argmax(self._doubt > 0 if self._doubt.any() else ~self._within))
+        doubted = self._doubt > Doubt.NONE
+        k = int(np.argmax(doubted if doubted.any() else ~self._within))
         subject = "The integrand" if len(self.integral) == 1 else f"Output {k}"
-        if self._doubt[k]:
+        if doubted[k]:
             cause = _DOUBTS[Doubt(self._doubt[k])].format(n=self.n_samples)
             return f"{subject} {cause} {obstacle}"
         return (
@@ -119,6 +130,8 @@ class Verdict:
                 "Its values are rounded to float32 or less, which no number of points "
                 "makes up for. Compute them in float64, or loosen the tolerance."
             )
+        if self._doubt[k]:
+            return f"{_DOUBTS[Doubt(self._doubt[k])]} {obstacle}"
         if advice := self._tolerance.advice(self.integral[k], self.error[k]):
             return advice
         if self._bias_dominated[k]:

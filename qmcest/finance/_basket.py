@@ -50,8 +50,6 @@ class BasketOption(Contract):
     10.8
     """
 
-    _model_kind = Model
-
     def __init__(
         self,
         models: Iterable[Asset],

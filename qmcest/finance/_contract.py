@@ -46,8 +46,6 @@ class Contract(Multilevel):
     """
 
     _gaussian = True
-    # Only a model of one asset gives the averages and extremes of a path.
-    _model_kind: type[Model] = Asset
 
     def __init__(
         self,
@@ -62,7 +60,9 @@ class Contract(Multilevel):
         controls: str | Iterable[str] | None = "auto",
         scheme: str = "milstein",
     ) -> None:
-        self.model = check_model("model", model, self._model_kind)
+        # Only a model of one asset gives the averages and extremes of a path.
+        final = payoff.needs == {payoffs.TERMINAL}
+        self.model = check_model("model", model, Model if final else Asset)
         self.maturity = check_real("maturity", maturity, above=0)
         self.kind = check_choice("kind", kind, SIGNS)
         payoff = replace(payoff, sign=SIGNS[kind])

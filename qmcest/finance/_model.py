@@ -60,7 +60,7 @@ def check_model(name: str, model: Any, kind: type[Model]) -> Any:
     """Accept a model of the given kind."""
     if not isinstance(model, kind):
         several = isinstance(model, Model)
-        hint = " A basket's model serves only its BasketOption." if several else ""
+        hint = " A basket's model has only a final price." if several else ""
         raise TypeError(
             f"{name} must be a BlackScholes model or an SDE, got {model!r:.80}.{hint}"
         )

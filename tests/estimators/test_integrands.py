@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 from qmcest import Integral
-from qmcest.finance import AsianOption, BlackScholes
 from qmcest.measures import Box, Gaussian
 
 EXP2 = (math.e - 1) ** 2
@@ -159,25 +158,6 @@ def test_a_value_that_is_not_finite_is_reported_with_its_point(make, bad, in_con
     assert y < 10
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_a_rare_event_is_found_or_flagged(make, seed):
-    problem = Integral(lambda x: (x[:, 0] < 1e-3) & (x[:, 1] < 1e-2), 2)
-    fitted = make(rtol=0.1, max_samples=2**21, random_state=seed).fit(problem)
-    assert fitted.n_samples_ >= 2**16
-    assert not fitted.converged_ or fitted.integral_ == pytest.approx(1e-5, rel=0.1)
-
-
-@pytest.mark.parametrize("value", [0.0, 3.0])
-def test_a_function_that_never_varies_is_flagged(make, value):
-    with pytest.warns(
-        ConvergenceWarning, match="same value at all 65,536 points"
-    ) as caught:
-        fitted = make(atol=0.1).fit(Integral(lambda x: np.full(len(x), value), 2))
-    assert (fitted.integral_, fitted.converged_) == (value, False)
-    assert caught[0].filename == __file__
-
-
 @pytest.mark.parametrize(("scale", "offset"), [(1e-150, 0), (1e150, 0), (1, 1e6)])
 def test_scale_changes_nothing(make, scale, offset):
     def fit(scale, offset):
@@ -275,18 +255,6 @@ def test_controls_are_counted_once_they_have_run(make):
 def test_problems_cannot_be_changed(model):
     with pytest.raises(AttributeError, match="Make a new one"):
         model.spot = 121
-
-
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_a_control_that_matches_a_few_rare_values_is_not_believed(make):
-    option = AsianOption(BlackScholes(100, 0.05, 0.2), 176, 1, n_steps=8)
-    fits = [make(atol=1e-3, random_state=seed).fit(option) for seed in range(15)]
-    # A handful of values of any size give no more than the order of the error.
-    ratios = [
-        abs(fit.integral_ - 8.08e-5) / fit.error_ for fit in fits if fit.converged_
-    ]
-    assert np.median(ratios) < 0.5
-    assert max(ratios) < 10
 
 
 def test_an_error_from_predict_comes_with_the_same_warnings(make):

@@ -13,7 +13,6 @@ from qmcest.finance import (
     BarrierOption,
     BasketOption,
     BlackScholes,
-    DigitalOption,
     EuropeanOption,
     LookbackOption,
 )
@@ -118,14 +117,12 @@ def test_bad_arguments(change, error, match):
 @pytest.mark.parametrize(
     ("contract", "arguments"),
     [
-        (EuropeanOption, (100, 1)),
-        (DigitalOption, (100, 1)),
         (AsianOption, (100, 1)),
         (BarrierOption, (100, 1, 120)),
         (LookbackOption, (1,)),
     ],
 )
-def test_other_contracts_refuse_the_model_of_a_basket(contract, arguments, n_steps):
+def test_contracts_on_a_path_refuse_the_model_of_a_basket(contract, arguments, n_steps):
     basket = BasketOption([BlackScholes(100, 0.05, 0.2)] * 2, [0.5, 0.5], 0.3, 100, 1)
-    with pytest.raises(TypeError, match=r"model must be .* only its BasketOption"):
+    with pytest.raises(TypeError, match=r"model must be .* only a final price"):
         contract(basket.model, *arguments, n_steps=n_steps)

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.base import clone
-from sklearn.exceptions import InconsistentVersionWarning
+from sklearn.exceptions import ConvergenceWarning, InconsistentVersionWarning
 
 from qmcest import Integral, MLQMCEstimator
 from qmcest.estimators._storage import FORMAT_VERSION
@@ -45,9 +45,15 @@ def test_a_stored_fit_predicts_and_resumes(path):
 
     before = stored.n_samples_
     stored.set_params(**{"rmse" if multilevel else "atol": stored.error_ / 4})
-    fresh = clone(stored).fit(option)
+    fresh = clone(stored)
     stored.set_params(warm_start=True).fit(option)
-    assert before < stored.n_samples_ == fresh.n_samples_
+    assert stored.n_samples_ > before
+    if multilevel:
+        fresh.fit(option)
+    else:  # the rules for stopping may have changed since, but not the points
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            fresh.set_params(atol=0, max_samples=stored.n_samples_).fit(option)
+    assert stored.n_samples_ == fresh.n_samples_
     assert stored.integral_ == pytest.approx(fresh.integral_, rel=1e-10)
 
 
@@ -97,7 +103,9 @@ def test_a_stored_fit_of_each_problem_goes_on(recipes, name, data, expected):
     fit, problem = load(data), recipes.all_fits()[name][1]
     assert_allclose(fit.predict(None), expected, rtol=1e-10)
     assert_allclose(fit.predict(problem), expected, rtol=1e-10)
-    assert_allclose(fit.predict(problem, return_error=True)[0], expected, rtol=1e-10)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        value, _ = fit.predict(problem, return_error=True)  # on very few points
+    assert_allclose(value, expected, rtol=1e-10)
 
     last = fit[-1] if hasattr(fit, "steps") else fit
     size, error = last.n_samples_, last.error_

@@ -16,8 +16,8 @@ from qmcest._typing import FloatArray, IndexArray
 from qmcest.estimators._adaptive._bases import Spectrum
 
 _SIGMAS = 2.58  # a normal error exceeds this 1 time in 100
-# The errors of subnets largely cancel, or else the noise floor sees them.
-_SUBNET_SIGMAS = 2.0
+# Student's 95% quantile for 16. The errors of subnets largely cancel, which gives the rest.
+_SUBNET_SIGMAS = 2.13
 # The cone's constant is a guess that must cover its failures too, which here it need not.
 _CONE_SHARE = 0.5
 
@@ -76,8 +76,13 @@ def _noise_floor(sizes: FloatArray) -> tuple[float, float]:
 def _subnet_error(spectrum: Spectrum) -> float:
     """Return the standard error from 16 consecutive subnets, taken as replicates.
 
-    These coefficients were the error in the last four rounds. They show when the
-    point set is unlucky for the integrand, with a large alias that few others share.
+    Their contrasts were the error in the last four rounds. They show when the point set
+    is unlucky for the integrand, with a large alias that few others share. So few can be
+    lucky themselves. But the error of a net falls no faster than n**-1.5 (Owen, 1997), so
+    the standard error from twice as many subnets is at most twice as large.
     """
-    contrasts = np.abs(spectrum[:: len(spectrum) // _N_SUBNETS][1:])
-    return float(np.hypot.reduce(contrasts)) / (_N_SUBNETS - 1) ** 0.5
+    n, error = len(spectrum), 0.0
+    for finer in (1,) if np.iscomplexobj(spectrum) else (1, 2, 4):
+        contrasts = np.abs(spectrum[:: n // (finer * _N_SUBNETS)][1:])
+        error = max(error, np.hypot.reduce(contrasts) / len(contrasts) ** 0.5 / finer)
+    return float(error)

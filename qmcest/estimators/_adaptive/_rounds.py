@@ -16,9 +16,8 @@ from qmcest.estimators._controls import (
     controlled,
     fixed_coefficients,
 )
-from qmcest.estimators._diagnosis import Diagnosis, Doubt, read_rows
+from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, read_rows
 from qmcest.estimators._evaluator import Evaluator, PointSets, Record
-from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._single_level import SingleLevelState, record_round
@@ -71,11 +70,11 @@ class Rounds:
     def advance(self, old: AdaptiveState | None, evaluator: Evaluator) -> AdaptiveState:
         """Evaluate the first points, or as many again as there are."""
         indices = range(old.n, 2 * old.n) if old else range(self.method.first_size)
-        before = old.record.count if old else 0
-        values, record = evaluator.values(self.problem, self.points, indices, before)
+        earlier = old.record if old else None
+        values, record = evaluator.values(self.problem, self.points, indices, earlier)
         if old is None:
-            check_rows_are_independent(self.problem, self.points, record)
-        record = record.after(old.record if old else None)
+            evaluator.check_batches(self.problem, self.points, record)
+        record = record.after(earlier)
         spectra = self.basis.extend(old.spectra if old else None, values)
         del values
         tail = read_rows(record, slice(record.n_outputs))
@@ -85,9 +84,7 @@ class Rounds:
         )
         coef = np.array([output.coef for output in outputs])
         diagnosis = Diagnosis(self.problem, record, tail, coef)
-        error, doubt = self._error(spectra, record, outputs, diagnosis), diagnosis.doubt
-        if not self.method.robust:
-            doubt[doubt != Doubt.NO_VARIATION] = Doubt.NONE
+        error, doubt = self._judge(spectra, record, outputs, diagnosis)
         integral = controlled(spectra[:, 0].real, coef, self.problem)
         return AdaptiveState(
             self.origin,
@@ -129,31 +126,30 @@ class Rounds:
         rounding = f_rounding + np.abs(coef) @ h_rounding
         return Output(coef, kappa, self._check_cone(g, h, kappa, coef, old, rounding))
 
-    def _error(
+    def _judge(
         self,
         spectra: Spectrum,
         record: Record,
         outputs: tuple[Output, ...],
         diagnosis: Diagnosis,
-    ) -> FloatArray:
+    ) -> Judgement:
         """Bound the error of each output, less its controls."""
         count, n = len(outputs), spectra.shape[1]
-        error, size = np.empty(count), record.magnitude
+        error = np.empty(count)
         for k, output in enumerate(outputs):
             g = subtract_controls(spectra[k], spectra[count:], output.coef)
             error[k] = _cone.cone_bound(g, output.kappa)
             if self.method.robust:
                 error[k] = aliasing_bound(g, error[k], diagnosis.inflation[k])
         if not self.method.robust:
-            error[diagnosis.doubt == Doubt.NO_VARIATION] = np.inf
-        else:
-            if self.traits.rigid:  # the points lie alike in their cells, as for a jump
-                error = np.maximum(error, record.spread[:count] / n)
-            # The Fourier coefficients of a jump do not vanish, wherever it lies.
-            share = 1 / n if self.traits.spectrum == "walsh" else 0.0
-            error = diagnosis.widen(error, self.points, share)
-        coef = np.array([output.coef for output in outputs])
-        return error + EPSILON * (size[:count] + np.abs(coef) @ size[count:])
+            blind = diagnosis.doubt(error) == Doubt.NO_VARIATION
+            error = np.where(blind, np.inf, error + diagnosis.rounding)
+            return Judgement(error, blind * np.int8(Doubt.NO_VARIATION))
+        if self.traits.rigid:  # the points lie alike in their cells, as for a jump
+            error = np.maximum(error, record.spread[:count] / n)
+        # The Fourier coefficients of a jump do not vanish, wherever it lies.
+        share = 1 / n if self.traits.spectrum == "walsh" else 0.0
+        return diagnosis.judge(error, self.points, share)
 
     def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
         rule = self.method.coef

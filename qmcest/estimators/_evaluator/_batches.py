@@ -21,8 +21,6 @@ def check_rows_are_independent(
     A solver that takes a whole batch to a tolerance may well differ in the last digits
     that it promises. So only a change by a hundredth of the range is an error.
     """
-    if not problem._user_code:
-        return
     few = record.fingerprint.first(_N_POINTS)
     shape, values = few.evaluate(problem, points)
     check_same_shape(shape, record.shape)

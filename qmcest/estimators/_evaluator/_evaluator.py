@@ -1,6 +1,7 @@
 """The evaluator itself."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -13,6 +14,7 @@ from qmcest._kernels.cpu import empty_block
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest._validation import check_int
+from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._record import Record
 from qmcest.estimators._evaluator._task import Result, Task
@@ -27,7 +29,6 @@ _MERGED_POINTS = 2**12
 # A smaller request is still cut into several chunks, and for a user's function, which may
 # be slow, into less than blocks. Their number grows slowly, within these limits.
 _SHARES = range(4, 64 + 1)
-_NO_SAMPLE = 2**62
 
 
 class Evaluator:
@@ -93,12 +94,14 @@ class Evaluator:
         points: PointSets,
         request: Chunk,
         summarize: Callable[[Chunk, FloatArray], Any],
-        before: int,
+        earlier: Record | None,
+        sampled: bool,
     ) -> Iterator[Result]:
         """Yield, in order, a summary of the values on each chunk of a request.
 
         `summarize` runs on the workers. It takes a chunk and its values, of shape
-        (outputs + controls, replicates, indices). A fit has had `before` points already.
+        (outputs + controls, replicates, indices). The records go on from an
+        `earlier` one, if any, and have a sample only if `sampled`.
         """
         block_size, chunk_size = self._sizes(problem, request.size)
         alone = self._map is map and self._bar is None
@@ -106,7 +109,12 @@ class Evaluator:
             # With nothing to share out or sum, small chunks can be the blocks of one.
             block_size = chunk_size
             chunk_size *= max(1, _MERGED_POINTS // block_size)
-        task = Task(problem, points, block_size, summarize, request, before)
+        before, slopes = (0 if sampled else sys.maxsize), None
+        if earlier is not None:
+            before = earlier.count
+            if len(problem._control_means) and earlier.sample.is_full:
+                slopes = earlier.slopes
+        task = Task(problem, points, block_size, summarize, request, before, slopes)
         self.expect(request.size)
         for result in self._map(task, request.split(chunk_size)):
             if self._bar is not None:
@@ -114,12 +122,16 @@ class Evaluator:
             yield result
 
     def values(
-        self, problem: Problem, points: PointSets, indices: range, before: int
+        self,
+        problem: Problem,
+        points: PointSets,
+        indices: range,
+        earlier: Record | None,
     ) -> tuple[FloatArray, Record]:
         """Return the (outputs + controls, n) values on part of the first replicate."""
         record = None
         for chunk, part, seen in self.map(
-            problem, points, Chunk(range(1), indices), _keep, before
+            problem, points, Chunk(range(1), indices), _keep, earlier, True
         ):
             if record is None:
                 size = 8 * len(part) * len(indices)
@@ -140,17 +152,18 @@ class Evaluator:
         points: PointSets,
         replicates: range,
         edges: Sequence[int] | IndexArray,
-        before: int = _NO_SAMPLE,
+        earlier: Record | None = None,
+        sampled: bool = False,
     ) -> tuple[FloatArray, Record]:
         """Sum the values between strictly increasing indices, in each replicate.
 
-        The sums have shape (outputs + controls, replicates, len(edges) - 1). The record
-        has a sample only if the number of points `before` these is given.
+        The sums have shape (outputs + controls, replicates, len(edges) - 1). See `map`
+        for the last two arguments.
         """
         request, record = Chunk(replicates, range(edges[0], edges[-1])), None
         summarize = partial(_sum_segments, np.asarray(edges, dtype=np.intp))
         for chunk, (first, part), seen in self.map(
-            problem, points, request, summarize, before
+            problem, points, request, summarize, earlier, sampled
         ):
             if record is None:
                 sums = np.zeros((len(part), len(replicates), len(edges) - 1))
@@ -159,6 +172,17 @@ class Evaluator:
             sums[:, r : r + part.shape[1], first : first + part.shape[2]] += part
         assert record is not None
         return sums, record
+
+    def check_batches(
+        self, problem: Problem, points: PointSets, record: Record
+    ) -> None:
+        """Raise if a user's function gives recorded points other values in a new batch."""
+        if problem._user_code:
+            list(
+                self._map(
+                    partial(check_rows_are_independent, problem, points), [record]
+                )
+            )
 
     def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
         """Return the points in a block and in a chunk, for a request of `n` points."""

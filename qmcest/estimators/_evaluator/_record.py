@@ -1,14 +1,14 @@
 """What is kept of a problem's values besides their sums, in bounded memory."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._kernels import extremes
 from qmcest._typing import FloatArray
-from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
 from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import N_EXTREMES
@@ -21,6 +21,8 @@ FUNCTION_ROUNDING = 2**6 * EPSILON
 # Another CPU or block size may move a value by this share of the range.
 _PORTABILITY = 1e-10
 
+Extremes = TypeVar("Extremes", FloatArray, FloatArray | None)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -31,43 +33,34 @@ class Record:
     extremes: FloatArray  # (2, rows, N_EXTREMES): the smallest and the largest
     fingerprint: Fingerprint
     sample: Sample
+    # The extremes of what the `slopes` of a full sample leave of later outputs, if any.
+    mismatches: FloatArray | None
     epsilon: float  # of the floating-point type in which the values were computed
-
-    @classmethod
-    def of(
-        cls,
-        values: FloatArray,
-        shape: tuple[int, ...],
-        chunk: Chunk,
-        before: int,
-        epsilon: float,
-    ) -> Self | None:
-        """Record the (rows, size) values of a chunk, unless one is not finite.
-
-        So many points come `before` it in the sample.
-        """
-        kept = np.empty((2, len(values), N_EXTREMES))
-        if not extremes.collect(values, kept):
-            return None
-        fingerprint = Fingerprint.of(values, chunk)
-        sample = Sample.of(values, chunk, before)
-        return cls(shape, chunk.size, kept, fingerprint, sample, epsilon)
 
     def after(self, earlier: "Record | None") -> "Record":
         """Combine with the record of the points that came before."""
         if earlier is None:
             return self
         check_same_shape(self.shape, earlier.shape)
-        kept = np.empty_like(self.extremes)
-        extremes.merge(self.extremes, earlier.extremes, kept)
         return Record(
             self.shape,
             self.count + earlier.count,
-            kept,
+            merge_extremes(self.extremes, earlier.extremes),
             self.fingerprint.after(earlier.fingerprint),
             self.sample.after(earlier.sample),
+            merge_extremes(self.mismatches, earlier.mismatches),
             max(self.epsilon, earlier.epsilon),
         )
+
+    @property
+    def slopes(self) -> FloatArray:
+        """The (outputs, controls) coefficients of least squares on the sample."""
+        outputs, controls = np.split(self.sample.values, [self.n_outputs])
+        h = controls - controls.mean(axis=1, keepdims=True)
+        scale = np.maximum(np.abs(h).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        h /= scale
+        moments = h @ (outputs - outputs[:, :1]).T
+        return (np.linalg.lstsq(h @ h.T, moments)[0] / scale).T
 
     @property
     def n_outputs(self) -> int:
@@ -113,6 +106,28 @@ class Record:
         share = 2 * FUNCTION_ROUNDING + 16 * self.epsilon
         slack = _PORTABILITY * self.spread + share * self.magnitude
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
+
+
+def pick_extremes(values: FloatArray) -> FloatArray:
+    """Return the smallest and the largest values of each row, or NaN if not all finite."""
+    kept = np.empty((2, len(values), N_EXTREMES))
+    if not extremes.collect(values, kept):
+        kept[...] = np.nan
+    return kept
+
+
+def merge_extremes(a: Extremes, b: FloatArray | None) -> Extremes | FloatArray:
+    """Return the extremes of two sets of values, either of which may be missing."""
+    if a is None or b is None:
+        return a if b is None else b
+    kept = np.empty_like(a)
+    extremes.merge(a, b, kept)
+    return kept
+
+
+def unexplained(values: FloatArray, slopes: FloatArray) -> FloatArray:
+    """Return the outputs among (outputs + controls, n) values, less their controls."""
+    return values[: len(slopes)] - slopes @ values[len(slopes) :]
 
 
 def check_same_shape(shape: tuple[int, ...], expected: tuple[int, ...]) -> None:

@@ -35,6 +35,11 @@ class Sample:
         limits = [[replicates.start, replicates.stop, indices.start, indices.stop]]
         return cls(kept, np.array(limits, dtype=np.int64)[:count])
 
+    @property
+    def is_full(self) -> bool:
+        """Whether there is no room for more."""
+        return self.values.shape[1] == sample_size(len(self.values))
+
     def after(self, earlier: "Sample") -> "Sample":
         """Add these values to the earlier ones, as far as there is room."""
         room = sample_size(len(self.values)) - earlier.values.shape[1]

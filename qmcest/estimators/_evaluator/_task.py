@@ -8,7 +8,14 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._record import Record, check_same_shape
+from qmcest.estimators._evaluator._fingerprint import Fingerprint
+from qmcest.estimators._evaluator._record import (
+    Record,
+    check_same_shape,
+    pick_extremes,
+    unexplained,
+)
+from qmcest.estimators._evaluator._sample import Sample
 from qmcest.problems._base import Problem
 
 
@@ -31,6 +38,7 @@ class Task:
     summarize: Callable[[Chunk, FloatArray], Any]
     request: Chunk
     before: int  # the points that come before the request in the record's sample
+    slopes: FloatArray | None  # of the record, once its sample is full
 
     def __call__(self, chunk: Chunk) -> Result:
         problem, filled = self.problem, 0
@@ -44,10 +52,18 @@ class Task:
             check_same_shape(outputs.shape[:-1], shape)
             columns = slice(filled, filled := filled + part.size)
             values[:k, columns], values[k:, columns] = outputs, controls
-        before = self.before + self.request.offset(chunk)
-        record = Record.of(values, shape, chunk, before, epsilon)
-        if record is None:
+        if np.isnan((kept := pick_extremes(values)).item(0)):
             raise self._not_finite(chunk, values, k)
+        slopes = self.slopes
+        record = Record(
+            shape,
+            chunk.size,
+            kept,
+            Fingerprint.of(values, chunk),
+            Sample.of(values, chunk, self.before + self.request.offset(chunk)),
+            None if slopes is None else pick_extremes(unexplained(values, slopes)),
+            epsilon,
+        )
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
         return Result(chunk, self.summarize(chunk, by_replicate), record)
 

@@ -12,7 +12,6 @@ from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
 from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
-from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.problems._multilevel import Multilevel
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
@@ -107,7 +106,7 @@ class LevelSampler:
                 self.problem, points, self.replicates, (indices.start, indices.stop)
             )
             if doubling == 0 and self.level < 2:  # the first with and without a pair
-                check_rows_are_independent(self.problem, points, seen)
+                evaluator.check_batches(self.problem, points, seen)
         seen = replace(seen, fingerprint=seen.fingerprint.first(_FINGERPRINT_POINTS))
         return Increment(
             points.dimension, self.cost, sums[:, :, 0] / len(indices), seen

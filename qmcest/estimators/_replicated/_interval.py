@@ -41,7 +41,6 @@ class Controls(NamedTuple):
 def mean_interval(
     y: FloatArray,
     alpha: float,
-    rounding: FloatArray,
     controls: Controls | None = None,
     spent: float = 0.0,
 ) -> Interval:
@@ -53,8 +52,6 @@ def mean_interval(
         The replicates.
     alpha : float
         The chance of a miss.
-    rounding : ndarray of shape (outputs,)
-        The rounding error of a replicate.
     controls : Controls, optional
         What to regress on. The interval allows for the error of the slopes.
     spent : float
@@ -75,7 +72,7 @@ def mean_interval(
     z, spread = standardize(residuals, centre=False)
     std_error = spread * np.sqrt((1 + leverage) / freedom)
     half_width = std_error * _quantile(z, freedom, alpha)
-    return Interval(centre, std_error, half_width + rounding)
+    return Interval(centre, std_error, half_width)
 
 
 def _quantile(z: FloatArray, freedom: float, alpha: float) -> FloatArray:

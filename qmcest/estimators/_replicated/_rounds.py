@@ -18,7 +18,6 @@ from qmcest.estimators._controls import (
 )
 from qmcest.estimators._diagnosis import Diagnosis, read_rows
 from qmcest.estimators._evaluator import Evaluator, PointSets
-from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
@@ -119,7 +118,10 @@ class Rounds:
         if state.alpha == self.method.alpha:
             return state
         history = state.history.copy()
-        history[-1, 1] = self.interval(state.tally, state.coef)[0].half_width
+        if state.record.count:
+            history[-1, 1] = self.interval(state.tally, state.coef)[0].half_width
+        else:  # format 1 kept too little for the allowances, so they are scaled
+            history[-1, 1] *= ndtri(self.method.alpha / 2) / ndtri(state.alpha / 2)
         return replace(state, history=history, alpha=self.method.alpha)
 
     def evaluate(
@@ -131,7 +133,7 @@ class Rounds:
             old, design.n_replicates, edges, self.problem, self.points, evaluator
         )
         if old is None:
-            check_rows_are_independent(self.problem, self.points, tally.record)
+            evaluator.check_batches(self.problem, self.points, tally.record)
         return tally
 
     def interval(
@@ -139,38 +141,35 @@ class Rounds:
     ) -> tuple[Interval, NDArray[np.int8]]:
         """Aggregate the replicates, and return an interval and the doubts about it."""
         record, k, alpha = tally.record, len(coef), self.method.alpha
-        size = record.magnitude[:k] + np.abs(coef) @ record.magnitude[k:]
         replicates = controlled(tally.means, coef, self.problem).T
         units = self._independent_means(tally)
         if self.rule == "replicates" or len(replicates) == 1:
             controls = Controls(units[:, k:], self.problem._control_means)
-            interval = mean_interval(units[:, :k], alpha, EPSILON * size, controls)
+            interval = mean_interval(units[:, :k], alpha, controls)
         else:
             spent = (
                 self.n_controls * len(replicates) / len(self._rows(tally))
                 if self.rule
                 else 0
             )
-            interval = mean_interval(replicates, alpha, EPSILON * size, spent=spent)
+            interval = mean_interval(replicates, alpha, spent=spent)
 
-        doubt = np.zeros(k, dtype=np.int8)
-        if record.count:  # unless it was stored in format 1, without these values
-            tail = read_rows(record, slice(k))
-            diagnosis = Diagnosis(self.problem, record, tail, coef, alpha)
-            # All the replicates may fall on one side of a jump within its slice.
-            count, n = tally.design
-            share = min(unseen_event(1.0, count, alpha), 1) / n
-            skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
-            error = np.maximum(interval.half_width, skewed)
-            error = diagnosis.widen(error, self.points, share)
-            interval, doubt = interval._replace(half_width=error), diagnosis.doubt
+        tail = read_rows(record, slice(k))
+        diagnosis = Diagnosis(self.problem, record, tail, coef, alpha)
+        skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
+        # All the replicates may fall on one side of a jump within its slice.
+        count, n = tally.design
+        share = min(unseen_event(1.0, count, alpha), 1) / n
+        error = np.maximum(interval.half_width, skewed)
+        error, doubt = diagnosis.judge(error, self.points, share)
+        interval = interval._replace(half_width=error)
         return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
 
     def check_control_means(self, tally: Tally) -> None:
         """Warn of each control whose own interval is far from its given mean."""
         if self.n_controls:
             units = self._independent_means(tally)[:, tally.record.n_outputs :]
-            seen, _, errors = mean_interval(units, 0.01, np.zeros(self.n_controls))
+            seen, _, errors = mean_interval(units, 0.01)
             check_control_means(self.problem, tally.record, seen, errors.item)
 
     def _segments(self, design: Design) -> Segments:
@@ -192,8 +191,20 @@ class Rounds:
             means = tally.sums[:, :, tally.edges.searchsorted(segments.picks)]
         else:
             means = tally.means
-        return means.reshape(len(means), -1).T
+        return self._without_rounding(means.reshape(len(means), -1).T, tally)
 
     def _independent_means(self, tally: Tally) -> FloatArray:
         """Return the means of the replicates, or of the blocks of a single one, as rows."""
-        return tally.means.T if tally.design.n_replicates > 1 else self._rows(tally)
+        if tally.design.n_replicates == 1:
+            return self._rows(tally)
+        return self._without_rounding(tally.means.T, tally)
+
+    def _without_rounding(self, rows: FloatArray, tally: Tally) -> FloatArray:
+        """Make a control constant if the points integrate it exactly, up to rounding.
+
+        A regression on those rounding errors would give it a huge coefficient.
+        """
+        k = tally.record.n_outputs
+        exact = np.ptp(rows, axis=0) <= EPSILON * tally.record.magnitude
+        exact[:k] = False
+        return np.where(exact, rows[0], rows)

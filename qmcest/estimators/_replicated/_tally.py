@@ -50,17 +50,18 @@ def extend(
     )
     if old is None:
         return Tally(
-            edges, *evaluator.sums(problem, points, range(n_replicates), edges, 0)
+            edges,
+            *evaluator.sums(problem, points, range(n_replicates), edges, None, True),
         )
-    done, before = old.design, old.record.count
+    done = old.design
     if n_replicates > done.n_replicates:
         added = range(done.n_replicates, n_replicates)
-        new, record = evaluator.sums(problem, points, added, edges, before)
+        new, record = evaluator.sums(problem, points, added, edges, old.record, True)
         sums = np.hstack([_merge(old.sums, old.edges, edges), new])
     else:
         later = np.append(done.n_points, edges[edges > done.n_points])
         new, record = evaluator.sums(
-            problem, points, range(n_replicates), later, before
+            problem, points, range(n_replicates), later, old.record, True
         )
         sums = _merge(
             np.dstack([old.sums, new]), np.append(old.edges, later[1:]), edges

@@ -9,7 +9,7 @@ from qmcest._typing import FloatArray
 
 Size = TypeVar("Size", float, FloatArray)
 
-_TINY = float(np.finfo(float).smallest_subnormal)
+TINY = float(np.finfo(float).smallest_subnormal)
 
 
 def effective_count(sizes: FloatArray) -> FloatArray:
@@ -18,7 +18,7 @@ def effective_count(sizes: FloatArray) -> FloatArray:
     This is Kish's effective sample size: k for k equal sizes among zeros, and near 1
     when one outweighs the rest.
     """
-    shares = sizes / np.maximum(sizes.max(axis=-1, keepdims=True), _TINY)
+    shares = sizes / np.maximum(sizes.max(axis=-1, keepdims=True), TINY)
     return shares.sum(axis=-1) ** 2 / np.maximum(np.vecdot(shares, shares), 1)
 
 

@@ -14,11 +14,9 @@ from qmcest._kernels import slices
 from qmcest._typing import FloatArray
 
 _MOST_SLICES, _FEWEST_SLICES = 2**10, 2**4
-# The largest of a thousand normal differences exceeds this many times their mean size,
-# or 4 standard deviations, about once in 15.
-_OUTLIER = 5.0
-# From one resolution to the next, all but a jump changes by a factor of 2 or more.
-_STEADY = 2**0.5
+_MOST_SUMS = 2**18  # fewer slices keep the memory of many outputs or axes within this
+# Eight standard deviations, in units of the mean size of a normal difference.
+_OUTLIER = 10.0
 
 
 def jump_height(
@@ -30,7 +28,8 @@ def jump_height(
     too few points to look, the height is infinite.
     """
     n = values.shape[1]
-    count = min(1 << n.bit_length() >> 1, _MOST_SLICES)
+    room = max(_MOST_SUMS // (dimension * (1 + len(values))), 4 * _FEWEST_SLICES)
+    count = 1 << min(n, room, _MOST_SLICES).bit_length() >> 1
     if count <= _FEWEST_SLICES:
         return np.full(len(values), np.inf)
     rows = np.vstack([np.ones(n), values])
@@ -40,25 +39,39 @@ def jump_height(
     return np.array([_height(each, sums[0].copy()) for each in sums[1:]])
 
 
+def gap_height(values: FloatArray) -> FloatArray:
+    """Return the widest gap among the values in each row, if it is the mark of a jump.
+
+    This finds a jump so near a face of the cube that it lies within the first slice. The
+    gap must be an eighth of the range, and have eight values beyond it, which the gaps in
+    a continuous tail hardly ever do. Infinite values are padding.
+    """
+    ordered = np.sort(values[:, np.isfinite(values[0])])
+    gap = np.diff(ordered[:, 7:-7]).max(axis=1, initial=0)
+    return gap * (8 * gap > ordered[:, -1] - ordered[:, 0])
+
+
 def _height(sums: FloatArray, counts: FloatArray) -> float:
     """Look for an outlier among the differences of slice means, at each resolution.
 
     A central third difference is 0 on a parabola. A jump makes one of them J and adds at
     most 3 J to their total, over 5 neighbours, at every resolution. A kink or a smooth
-    peak fades on finer slices, and a single large value on coarser ones.
+    peak at least halves on finer slices, and a single large value on coarser ones.
     """
     n_slices = sums.shape[1] >> np.arange(
         (sums.shape[1] // _FEWEST_SLICES).bit_length()
     )
-    differences = np.empty((2, len(n_slices), len(sums)))
+    differences = np.empty((3, len(n_slices), len(sums)))
     slices.third_differences(sums, counts, differences)
-    largest, total = differences
+    largest, total, place = differences
     if not np.isfinite(largest[-1]).all():
         return np.inf
     others = n_slices[:, np.newaxis] - 4 - 3
-    outlier = largest * (others + 3 * _OUTLIER) > _OUTLIER * total
-    fine, coarse = largest[:-1], largest[1:]
-    steady = (fine <= _STEADY * coarse) & (coarse <= _STEADY * fine)
-    # No jump is higher than finer slices leave room for.
-    heights = np.where(outlier[:-1] & steady, np.minimum.accumulate(fine), 0)
-    return float(np.hypot.reduce(heights.max(axis=0)))
+    outliers = largest * (others + 3 * _OUTLIER) > _OUTLIER * total
+    heights = np.zeros(len(sums))
+    for level, j in np.argwhere(outliers).tolist():
+        # Slices that are too coarse for a full difference about the place say nothing.
+        seen = largest[: level + int(place[level, j] / 2).bit_length(), j]
+        if seen.min() > 0.6 * largest[level, j]:
+            heights[j] = max(heights[j], largest[level, j])
+    return float(np.hypot.reduce(heights))

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
-from qmcest.estimators._rules._events import effective_count
+from qmcest.estimators._rules._events import TINY, effective_count
 
-# Hill's estimate from 64 values above a threshold has a relative standard error of 1/8.
 N_EXTREMES = 65
-_UPPER_LIMIT = 1 + 2 / 8
-# Past this shape, Vehtari et al. find that no practical sample size shows the mean.
-HEAVIEST = 0.7
-# Below this one the fourth moment is finite, so a sample's spread can be relied on.
-_LIGHTEST = 0.25
+# Past a shape of 0.7, Vehtari et al. find that no practical sample size shows the mean.
+_CRITICAL = 0.7
+# Hill's estimate from m values has the relative standard error 1 / sqrt(m), and its upper
+# limit lies two of those higher.
+_HEAVIEST = _CRITICAL * (1 + 2 / 8)
+# Below a shape of 1/4 the fourth moment is finite, so a sample's spread can be relied on.
+_LIGHTEST = 0.25 * (1 + 2 / 8)
 # A count this large is known to a quarter of itself.
 _FEWEST_EVENTS = 16
 
@@ -27,15 +28,12 @@ class Tail(NamedTuple):
     """The largest deviations from a centre. Arrays have an entry for each row."""
 
     events: FloatArray  # their effective count
-    frequent: NDArray[np.bool_]  # whether that is enough to judge an error by
-    shape: FloatArray  # k, if the chance of a deviation above t falls like t**(-1 / k)
+    # An upper limit for k, if the chance of a deviation above t falls like t**(-1 / k).
+    shape: FloatArray
+    frequent: NDArray[np.bool_]  # there are enough events to judge an error by
+    trusted: NDArray[np.bool_]  # and the tail is light enough too
     mass: FloatArray  # what larger ones may add to the mean
     inflation: FloatArray  # of a standard error, for the skewness that they give it
-
-    @property
-    def trusted(self) -> NDArray[np.bool_]:
-        """Whether the sample has met the values that carry the mean."""
-        return self.frequent & (self.shape < HEAVIEST)
 
 
 def read_tail(
@@ -57,21 +55,43 @@ def read_tail(
     sizes = sizes[:, : -N_EXTREMES - 1 : -1]
     events, rows = effective_count(sizes), np.arange(len(sizes))
 
-    # The tail is at most a fifth of the sample, and half of a few events.
-    rare = sizes[:, -1] == 0
-    m = np.where(rare, (sizes > 0).sum(axis=1) // 2, N_EXTREMES - 1)
-    m = np.maximum(np.minimum(m, count // 5), 1)
-    logs = np.log(np.where(sizes > 0, sizes, 1))
-    shape = np.maximum(logs.cumsum(axis=1)[rows, m - 1] / m - logs[rows, m], 0)
+    longest = max(min(N_EXTREMES - 1, count // 5), 1)
+    shape, m = _hill(sizes[:, : longest + 1]), np.full(len(sizes), longest)
+    light, meanless = shape < _HEAVIEST, shape >= _HEAVIEST / _CRITICAL
+    for length in (longest, longest // 2, longest // 4):
+        if length > 1 and not light.all():
+            second = _hosking(sizes[:, : length + 1])
+            # Where Hill's tail has a mean, the allowance for it stands all the same.
+            use = meanless & ~light
+            shape[use], m[use] = second[use], length
+            light |= second < _HEAVIEST
 
-    # Values beyond a level q have the mean q / (1 - k). One is due beyond the level that
-    # the fitted tail gives the largest, and k is taken at its upper confidence limit.
-    k, threshold = _UPPER_LIMIT * np.minimum(shape, HEAVIEST), sizes[rows, m]
+    # Values beyond a level q have the mean q / (1 - k), and one of them is due beyond the
+    # level that the fitted tail gives the largest.
+    k, threshold = np.minimum(shape, _HEAVIEST), sizes[rows, m]
     level = np.maximum(sizes[:, 0], threshold * (m * growth) ** k)
-    mass = (shape > _LIGHTEST) * (level - threshold) / (count * growth) * k / (1 - k)
+    mass = (k > _LIGHTEST) * (level - threshold) / (count * growth) * k / (1 - k)
     # Poisson's upper limit for c events is near c + z * (sqrt(c) + 1).
-    poisson = 1 + rare / np.sqrt(np.maximum(events, 1))
-    inflation = poisson / (1 - np.minimum(k, HEAVIEST))
-    return Tail(
-        events, events >= min(_FEWEST_EVENTS, count / 4), shape, mass, inflation
-    )
+    poisson = 1 + (sizes[:, -1] == 0) / np.sqrt(np.maximum(events, 1))
+    inflation = poisson / (1 - np.minimum(k, _CRITICAL))
+    frequent = events >= min(_FEWEST_EVENTS, count / 4)
+    return Tail(events, shape, frequent, frequent & light, mass, inflation)
+
+
+def _hill(sizes: FloatArray) -> FloatArray:
+    """Return the upper limit of Hill's estimate, with the last size as the threshold."""
+    logs, m = np.log(np.maximum(sizes, TINY)), sizes.shape[1] - 1
+    estimate = logs[:, :m].sum(axis=1) / m - logs[:, m]
+    return np.where(sizes[:, m] > 0, estimate * (1 + 2 / m**0.5), np.inf)
+
+
+def _hosking(sizes: FloatArray) -> FloatArray:
+    """Return an upper limit from the Gini coefficient of the excesses, 1 / (2 - k).
+
+    Hill's estimate takes any rare event for a heavy tail, since its threshold is near 0.
+    That of Hosking and Wallis (1987) ignores the threshold, but is noisier and too low
+    on heavy tails. So it has the second word, and four standard errors of 1 / sqrt(m).
+    """
+    excess, m = sizes[:, :-1] - sizes[:, -1:], sizes.shape[1] - 1
+    gini = excess @ np.linspace(1, -1, m) / np.maximum(excess.sum(axis=1), TINY)
+    return np.maximum(2 - 1 / np.maximum(gini, 0.1) + 4 / m**0.5, 0)

@@ -128,7 +128,8 @@ class Preintegrated(Wrapper):
         if self.problem.dimension > 1:
             return self.problem._evaluate(self._embed(block))
         once = self.problem._evaluate(np.zeros((1, 1)))
-        return Values(*(part.repeat(block.shape[1], axis=-1) for part in once[:2]))
+        outputs, controls = (part.repeat(block.shape[1], axis=-1) for part in once[:2])
+        return Values(outputs, controls, once.epsilon)
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(self._embed(block))
