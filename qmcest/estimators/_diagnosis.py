@@ -24,7 +24,7 @@ from qmcest.estimators._rules import (
 )
 from qmcest.problems._base import Problem
 
-_CENTRE_POINTS = 255
+_FIRST_POINTS = 1023
 # A function can blow rounding errors up to this share of its size, as cos(1e5 * x) does.
 _FAINT = 1e-10
 
@@ -50,12 +50,8 @@ class Judgement(NamedTuple):
 
 def read_rows(record: Record, rows: slice) -> Tail:
     """Read the tails of some of the outputs and controls."""
-    return read_tail(
-        record.extremes[:, rows],
-        _centre(record.sample.values[rows]),
-        record.count,
-        FUNCTION_ROUNDING * record.magnitude[rows],
-    )
+    rounding, sample = FUNCTION_ROUNDING * record.magnitude[rows], record.sample.values
+    return _read(record.extremes[:, rows], record.count, sample[rows], rounding)
 
 
 class Diagnosis:
@@ -170,9 +166,9 @@ class Diagnosis:
         values, n = record.sample.values, record.sample.values.shape[1]
         left, least = self._residuals(slice(k)), unexplained(values, record.slopes)
         growth = record.count / n
-        actual = read_tail(pick_extremes(left), _centre(left), n, rounding, growth)
+        actual = _read(pick_extremes(left), n, left, rounding, growth)
         seen = merge_extremes(pick_extremes(least), record.mismatches)
-        best = read_tail(seen, _centre(least), record.count, rounding)
+        best = _read(seen, record.count, least, rounding)
 
         controlled = self._coef.any(axis=1)
         shown = controlled & actual.trusted & best.frequent
@@ -187,7 +183,16 @@ class Diagnosis:
             self._mismatch = (controlled & ~best.frequent) * mismatch
 
 
-def _centre(values: FloatArray) -> FloatArray:
-    """Return the median of the first values in each row."""
-    first = np.sort(values[:, :_CENTRE_POINTS])
-    return first[:, first.shape[1] // 2]
+def _read(
+    extremes: FloatArray,
+    count: int,
+    sample: FloatArray,
+    rounding: FloatArray,
+    growth: float = 1.0,
+) -> Tail:
+    """Read tails about the median of the first values, which also tell how many move."""
+    first = np.sort(sample[:, :_FIRST_POINTS])
+    centre = first[:, first.shape[1] // 2]
+    moves = np.abs(first - centre[:, np.newaxis]) > rounding[:, np.newaxis]
+    share = moves.sum(axis=1) / first.shape[1]
+    return read_tail(extremes, centre, count, rounding, growth, share)

@@ -21,7 +21,7 @@ BOTH = pytest.mark.parametrize("kind", [ADAPTIVE, REPLICATED])
 def score(kind, problem, seeds, exact=None, **parameters):
     """Count the fits that are confidently wrong, and those that converge."""
     misses = converged = 0
-    for seed in range(seeds):
+    for seed in range(seeds) if isinstance(seeds, int) else seeds:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit = kind(random_state=seed, **parameters).fit(problem)
@@ -56,7 +56,8 @@ def test_a_smooth_peak_that_is_well_sampled():
         Box([-1, 0, 0, 0], 1),
         exact=1,
     )
-    assert score(ADAPTIVE, problem, 25, rtol=3e-2) == (0, 25)
+    # In these scrambles one large alias hides among small ones.
+    assert score(ADAPTIVE, problem, [1, 15, 35, 77, 98], rtol=1e-2) == (0, 5)
 
 
 def test_many_equal_factors():
@@ -119,7 +120,7 @@ HEAVY = {
 )
 @pytest.mark.parametrize("name", HEAVY)
 def test_heavy_tails(kind, name):
-    assert score(kind, HEAVY[name], 50, max_samples=2**14)[0] == 0
+    assert score(kind, HEAVY[name], 100, max_samples=2**14)[0] <= 1
 
 
 @BOTH

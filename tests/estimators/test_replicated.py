@@ -109,7 +109,7 @@ def test_the_small_example(sampler, coef, beta):
         {"coef": "internal"},
         {"coef": "internal", "n_replicates": 1, "n_points": 500},
         {"coef": [1.0], "aggregate": "median"},
-        {"aggregate": "trimmed", "n_replicates": 7},
+        {"aggregate": "trimmed", "n_replicates": 7, "n_points": 64},
         {"atol": 0.02},
     ],
     ids=str,
@@ -121,7 +121,7 @@ def test_intervals_cover_and_are_not_idle(parameters):
     ]
     errors = np.array([abs(fit.integral_ - PRICE) for fit in fits])
     widths = np.array([fit.error_ for fit in fits])
-    assert np.mean(errors <= widths) >= 0.93
+    assert np.mean(errors <= widths) >= 0.95
     assert widths.mean() < 2.5 * 1.96 * np.sqrt(np.mean(errors**2))
 
 

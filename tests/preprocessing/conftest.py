@@ -10,7 +10,7 @@ from qmcest.finance import AsianOption, BlackScholes
 def values():
     """Return a problem's outputs and controls, in rows, on a block of inputs."""
     return lambda problem, block: np.vstack(
-        problem._evaluate(np.array(block, order="C"))
+        problem._evaluate(np.array(block, order="C"))[:2]
     )
 
 

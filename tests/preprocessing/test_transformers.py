@@ -140,7 +140,7 @@ def test_periodization_keeps_the_value_with_controls(kind, fit):
 
 def test_smooth_maps_speed_up_a_lattice(fit):
     tent, polynomial, sine = (
-        fit(Integral(exponential, 2), Periodization(kind), sampler="lattice", atol=1e-7)
+        fit(Integral(exponential, 2), Periodization(kind), sampler="lattice", atol=2e-8)
         for kind in KINDS
     )
     assert tent.n_samples_ >= 8 * max(polynomial.n_samples_, sine.n_samples_)

@@ -107,7 +107,7 @@ def test_singular_covariance():
 )
 def test_closed_forms_need_one_round_and_give_no_warning(cov, lower, upper, value):
     problem = NormalProbability(cov, lower, upper)
-    estimator = AdaptiveCVCubature(random_state=0).fit(problem)
+    estimator = AdaptiveCVCubature(1e-3, random_state=0).fit(problem)
     assert problem.exact == close(value, 1e-12)
     assert (estimator.integral_, estimator.n_samples_) == (close(value, 1e-12), 1024)
 

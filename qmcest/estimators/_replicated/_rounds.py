@@ -157,10 +157,10 @@ class Rounds:
         tail = read_rows(record, slice(k))
         diagnosis = Diagnosis(self.problem, record, tail, coef, alpha)
         skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
+        error = np.maximum(interval.half_width, skewed)
         # All the replicates may fall on one side of a jump within its slice.
         count, n = tally.design
         share = min(unseen_event(1.0, count, alpha), 1) / n
-        error = np.maximum(interval.half_width, skewed)
         error, doubt = diagnosis.judge(error, self.points, share)
         interval = interval._replace(half_width=error)
         return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt

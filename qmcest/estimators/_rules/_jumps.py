@@ -55,7 +55,7 @@ def _height(sums: FloatArray, counts: FloatArray) -> float:
     """Look for an outlier among the differences of slice means, at each resolution.
 
     A central third difference is 0 on a parabola. A jump makes one of them J and adds at
-    most 3 J to their total, over 5 neighbours, at every resolution. A kink or a smooth
+    most 4 J to their total, over 4 or 5 neighbours, at every resolution. A kink or a smooth
     peak at least halves on finer slices, and a single large value on coarser ones.
     """
     n_slices = sums.shape[1] >> np.arange(
@@ -66,8 +66,8 @@ def _height(sums: FloatArray, counts: FloatArray) -> float:
     largest, total, place = differences
     if not np.isfinite(largest[-1]).all():
         return np.inf
-    others = n_slices[:, np.newaxis] - 4 - 3
-    outliers = largest * (others + 3 * _OUTLIER) > _OUTLIER * total
+    others = n_slices[:, np.newaxis] - 4 - 4
+    outliers = largest * (others + 4 * _OUTLIER) > _OUTLIER * total
     heights = np.zeros(len(sums))
     for level, j in np.argwhere(outliers).tolist():
         # Slices that are too coarse for a full difference about the place say nothing.

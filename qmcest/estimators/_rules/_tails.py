@@ -42,11 +42,12 @@ def read_tail(
     count: int,
     rounding: FloatArray,
     growth: float = 1.0,
+    share: FloatArray | float = 1.0,
 ) -> Tail:
     """Fit a Pareto tail to the (2, rows, m) smallest and largest of `count` values.
 
-    Values within `rounding` of the `centre`, such as a median, are no events. The mass
-    is that which `growth` times as many values would leave unseen.
+    Values within `rounding` of the `centre`, such as a median, are no events; `share`
+    of them are. The mass is that which `growth` times as many values would leave unseen.
     """
     centre = centre[:, np.newaxis]
     sizes = np.concatenate([centre - extremes[0], extremes[1] - centre], axis=1)
@@ -55,8 +56,13 @@ def read_tail(
     sizes = sizes[:, : -N_EXTREMES - 1 : -1]
     events, rows = effective_count(sizes), np.arange(len(sizes))
 
-    longest = max(min(N_EXTREMES - 1, count // 5), 1)
-    shape, m = _hill(sizes[:, : longest + 1]), np.full(len(sizes), longest)
+    # The tail is at most a fifth of the events.
+    longest, moved = max(min(N_EXTREMES - 1, count // 5), 1), (sizes > 0).sum(axis=1)
+    moved = np.where(moved < N_EXTREMES, moved, np.maximum(moved, share * count))
+    m = (moved // 5).clip(1, longest).astype(np.intp)
+    logs = np.log(np.maximum(sizes, TINY))
+    hill = logs.cumsum(axis=1)[rows, m - 1] / m - logs[rows, m]
+    shape = np.maximum(hill, 0) * (1 + 2 / np.sqrt(m))
     light, meanless = shape < _HEAVIEST, shape >= _HEAVIEST / _CRITICAL
     for length in (longest, longest // 2, longest // 4):
         if length > 1 and not light.all():
@@ -73,24 +79,18 @@ def read_tail(
     mass = (k > _LIGHTEST) * (level - threshold) / (count * growth) * k / (1 - k)
     # Poisson's upper limit for c events is near c + z * (sqrt(c) + 1).
     poisson = 1 + (sizes[:, -1] == 0) / np.sqrt(np.maximum(events, 1))
-    inflation = poisson / (1 - np.minimum(k, _CRITICAL))
+    # Ties at the centre make any tail look longer, so it counts by the share that moves.
+    inflation = poisson / (1 - share * np.minimum(k, _CRITICAL))
     frequent = events >= min(_FEWEST_EVENTS, count / 4)
     return Tail(events, shape, frequent, frequent & light, mass, inflation)
-
-
-def _hill(sizes: FloatArray) -> FloatArray:
-    """Return the upper limit of Hill's estimate, with the last size as the threshold."""
-    logs, m = np.log(np.maximum(sizes, TINY)), sizes.shape[1] - 1
-    estimate = logs[:, :m].sum(axis=1) / m - logs[:, m]
-    return np.where(sizes[:, m] > 0, estimate * (1 + 2 / m**0.5), np.inf)
 
 
 def _hosking(sizes: FloatArray) -> FloatArray:
     """Return an upper limit from the Gini coefficient of the excesses, 1 / (2 - k).
 
-    Hill's estimate takes any rare event for a heavy tail, since its threshold is near 0.
-    That of Hosking and Wallis (1987) ignores the threshold, but is noisier and too low
-    on heavy tails. So it has the second word, and four standard errors of 1 / sqrt(m).
+    Hill's estimate takes rare events above a faint background for a heavy tail. That of
+    Hosking and Wallis (1987) ignores the threshold, but is noisier and too low on heavy
+    tails. So it has the second word, and four standard errors of 1 / sqrt(m).
     """
     excess, m = sizes[:, :-1] - sizes[:, -1:], sizes.shape[1] - 1
     gini = excess @ np.linspace(1, -1, m) / np.maximum(excess.sum(axis=1), TINY)
