@@ -15,6 +15,7 @@ from qmcest.finance._closed_forms import expected_lognormal
 from qmcest.finance._contract import Contract, Options
 from qmcest.finance._model import Asset, Model, Path, check_model
 from qmcest.finance._payoff import Payoff
+from qmcest.finance._scan import merge_breaks
 from qmcest.finance._sde import log_prices
 from qmcest.measures._gaussian import check_covariance, principal_factor
 
@@ -112,6 +113,13 @@ class Basket(Model):
             value += weight * model._walk(times, motion, n_milstein, prices).prices[-1]
         return Path(value[np.newaxis], prices[:0])  # no payoff reads earlier values
 
+    def _find_breaks(self, maturity: float) -> FloatArray | None:
+        found = [model._find_breaks(maturity) for model in self.models]
+        known = [breaks for breaks in found if breaks is not None]
+        if len(known) < len(found):
+            return None
+        return merge_breaks(np.concatenate(known), maturity)
+
     def _summarize(
         self, times: FloatArray, w: FloatArray, needs: set[int], scheme: str
     ) -> FloatArray:
@@ -154,7 +162,12 @@ class Basket(Model):
         return expected_lognormal(payoff, float(mean), max(float(variance), 0.0))
 
     def _expected_continuous(self, payoff: Payoff, maturity: float) -> float | None:
-        return self._expected(payoff, np.array([maturity]))
+        times = np.array([maturity])
+        if not self._deterministic:
+            return self._expected(payoff, times)
+        still, value = np.zeros((1, self._n_factors)), np.empty(1)
+        payoff.pay(self._summarize(times, still, payoff.needs, "euler"), 1.0, value)
+        return value.item()
 
 
 def _check_models(models: Iterable[Asset]) -> tuple[Asset, ...]:

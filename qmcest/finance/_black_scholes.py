@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import exprel
 
 from qmcest._kernels import milstein, payoffs
 from qmcest._typing import FloatArray
@@ -115,7 +116,11 @@ class BlackScholes(Asset):
             extreme = expected_extreme(self._growth * maturity, variance, -payoff.sign)
             return self._lookback(payoff, maturity, extreme)
         if payoff.level == payoffs.ARITHMETIC:
-            return None
+            if not self._deterministic:
+                return None
+            return expected_lognormal(
+                payoff, start + math.log(exprel(end - start)), 0.0
+            )
         if payoff.level == payoffs.GEOMETRIC:
             return expected_lognormal(payoff, (start + end) / 2, variance / 3)
         plain = expected_lognormal(payoff, end, variance)

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
-from functools import lru_cache
-from typing import TypedDict
+from functools import cached_property
+from typing import Self, TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int, check_real
-from qmcest.finance._levels import make_level
+from qmcest.finance._levels import KnownPrice, make_level
 from qmcest.finance._model import Asset, Model, check_model
 from qmcest.finance._payoff import Payoff
+from qmcest.finance._time_grid import Grid, coarsest_grid, level_paths, with_steps
 from qmcest.measures._brownian import BrownianMotion, check_times
 from qmcest.measures._constructions import CONSTRUCTIONS, evenly_spaced
 from qmcest.problems._base import Values
@@ -25,7 +27,6 @@ SIGNS = {"call": 1.0, "put": -1.0}
 
 # Past this many dates the dense product of PCA costs more than all the rest.
 _MAX_PCA_DATES = 256
-_MAX_KEPT_LEVEL = 10
 
 
 class Options(TypedDict, total=False):
@@ -46,6 +47,8 @@ class Contract(Multilevel):
     """
 
     _gaussian = True
+    # What a pickle from release 0.1 has. Its level 0 is always one step.
+    _version = 1
 
     def __init__(
         self,
@@ -60,7 +63,6 @@ class Contract(Multilevel):
         controls: str | Iterable[str] | None = "auto",
         scheme: str = "milstein",
     ) -> None:
-        # Only a model of one asset gives the averages and extremes of a path.
         final = payoff.needs == {payoffs.TERMINAL}
         self.model = check_model("model", model, Model if final else Asset)
         self.maturity = check_real("maturity", maturity, above=0)
@@ -93,6 +95,7 @@ class Contract(Multilevel):
         self._constant = model._deterministic or worthless
         if worthless and self._dates is not None and _can_pay(payoff, model):
             self._bias, self._bias_remedy = SMALLEST, UNDERFLOW
+        self._version = 2
 
     def _monitoring_dates(self) -> FloatArray | None:
         if self.n_steps is not None and self.times is not None:
@@ -170,14 +173,45 @@ class Contract(Multilevel):
                 "AdaptiveCVCubature."
             )
 
+    def _as_of(self, version: int) -> Self:
+        if self._dates is not None:
+            return self
+        twin = copy(self)
+        twin._version = version
+        vars(twin).pop("_grid", None)  # an SDE's functions may read data that changes
+        return twin
+
+    def _at_cost(self, cost: float) -> Self:
+        twin, n_steps = copy(self), cost / self.model._n_factors
+        if n_steps.is_integer():
+            twin._grid = with_steps(self._grid, int(n_steps))
+        return twin
+
+    @cached_property
+    def _grid(self) -> Grid:
+        """The steps of level 0."""
+        if self._version == 1 or self._known_price is not None:
+            return Grid((self.maturity,))
+        return coarsest_grid(self.model, self.maturity)
+
+    @property
+    def _known_price(self) -> float | None:
+        """The price, if the payoff is the same on every path."""
+        known = self._version > 1 and self._constant and self.exact is not None
+        return cast(float, self.exact) if known else None
+
+    def _unresolved(self) -> str:
+        return self._grid.flaw
+
     def _cost(self, level: int) -> float:
-        return float(self.model._n_factors << level)
+        return float(self.model._n_factors * len(self._grid.dates) << level)
 
     def _level(self, level: int) -> Level:
         construction = "bridge" if self.construction == "auto" else self.construction
-        make = _kept_paths if level <= _MAX_KEPT_LEVEL else _level_paths
-        paths = make(self.maturity, level, construction)
-        return make_level(self.model, self._payoffs[0], paths, self.scheme)
+        paths = level_paths(self._grid.dates, level, construction)
+        made = make_level(self.model, self._payoffs[0], paths, self.scheme, level)
+        price = self._known_price
+        return made if price is None else KnownPrice(price, made.dimension, level)
 
     def _evaluate(self, block: FloatArray) -> Values:
         dates = self._paths.times
@@ -207,14 +241,6 @@ def _suitable_construction(payoff: Payoff, dates: FloatArray) -> str:
 
 def _even_dates(maturity: float, n_steps: int) -> FloatArray:
     return np.arange(1, n_steps + 1) * maturity / n_steps
-
-
-def _level_paths(maturity: float, level: int, construction: str) -> BrownianMotion:
-    return BrownianMotion(_even_dates(maturity, 2**level), construction)
-
-
-# Contracts of one maturity share their small levels, which take a while to plan.
-_kept_paths = lru_cache(maxsize=32)(_level_paths)
 
 
 def _control_payoffs(payoff: Payoff) -> dict[str, Payoff]:

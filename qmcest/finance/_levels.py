@@ -1,6 +1,6 @@
 """Contracts in continuous time: coupled fine and coarse payoffs on one level.
 
-Level l takes 2**l steps, and its coarse path takes half as many along the same
+The coarse path of a level takes one step for each two of its fine path, along the same
 Brownian motion. Between steps, a price is a Brownian bridge with frozen volatility.
 The coarse path is pinned at its midpoints by the fine Brownian motion, which leaves its
 law unchanged, and after that one formula serves both paths.
@@ -19,6 +19,7 @@ from qmcest.finance._model import Model, Path
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._sde import log_prices
 from qmcest.measures._brownian import BrownianMotion
+from qmcest.measures._constructions import evenly_spaced
 from qmcest.problems._multilevel import Level
 
 
@@ -30,13 +31,22 @@ class European(Level):
     _uniforms_per_step = 0
 
     def __init__(
-        self, model: Model, payoff: Payoff, paths: BrownianMotion, scheme: str
+        self,
+        model: Model,
+        payoff: Payoff,
+        paths: BrownianMotion,
+        scheme: str,
+        level: int,
     ) -> None:
+        self.has_coarse = level > 0
         self.model, self.payoff, self.paths, self.scheme = model, payoff, paths, scheme
         n_steps, self.maturity = paths.dimension, float(paths.times[-1])
         self.dimension = n_steps * (model._n_factors + self._uniforms_per_step)
         self.root_step = math.sqrt(self.maturity / n_steps)
         self.discount = math.exp(-model.rate * self.maturity)
+        # Each step's share of the maturity, unless they are all alike.
+        even = evenly_spaced(paths.times)
+        self.shares = None if even else np.diff(paths.times, prepend=0) / self.maturity
 
     def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         n_steps = self.paths.dimension
@@ -44,7 +54,9 @@ class European(Level):
         w, u = self._motion(block[:n_normals]), block[n_normals:]
         prices = empty_block(n_steps + 1, block.shape[1])
         fine = self._pay(self._walk(w, 1, prices), w, u)
-        return fine, self._pay(self._walk(w, 2, prices), w, u) if n_steps > 1 else None
+        if not self.has_coarse:
+            return fine, None
+        return fine, self._pay(self._walk(w, 2, prices), w, u)
 
     def _motion(self, z: FloatArray) -> FloatArray:
         normal.quantile(z, True)
@@ -63,6 +75,21 @@ class European(Level):
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
         """Return the discounted payoffs, given the fine motion and any uniforms."""
         return self._pay_on(path.prices[-1], self.payoff.strike)
+
+    def _bridges(self, path: Path) -> tuple[FloatArray, float]:
+        """Return rows and a factor whose product is the noise of each fine step."""
+        rows = path.diffusion
+        if self.shares is not None:
+            lengths = self.shares[:: len(self.shares) // len(rows)] * len(self.shares)
+            rows = rows * np.sqrt(lengths)[:, np.newaxis]
+        return rows, path.scale * self.root_step
+
+    def _time_average(self, values: FloatArray) -> FloatArray:
+        """Apply the trapezoidal rule to values at time 0 and at the path's dates."""
+        if self.shares is None:
+            return np.trapezoid(values, dx=1 / (len(values) - 1), axis=0)
+        shares = self.shares.reshape(len(values) - 1, -1).sum(axis=1)
+        return np.dot(shares / 2, values[:-1] + values[1:])
 
     def _pay_on(self, level: FloatArray, strike: float) -> FloatArray:
         out, payoff = np.empty(len(level)), self.payoff
@@ -85,8 +112,13 @@ class ArithmeticAsian(European):
 
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
         mean, deviation = np.empty((2, w.shape[1]))
-        spread = path.scale * self.root_step
-        milstein.average(path.prices, path.diffusion, spread, mean, deviation)
+        rows, spread = self._bridges(path)
+        if self.shares is None:
+            milstein.average(path.prices, rows, spread, mean, deviation)
+        else:  # the mean of a Brownian bridge has a twelfth of the variance of its step
+            weights = (self.shares**2 / 12).reshape(len(rows), -1).sum(axis=1)
+            mean = self._time_average(path.prices)
+            deviation = spread * np.sqrt(weights @ rows**2)
         return self._pay_on_normal(mean, deviation)
 
 
@@ -94,8 +126,7 @@ class GeometricAsian(European):
     """The trapezoidal rule on the log price."""
 
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
-        logs = log_prices(path.prices)
-        mean = np.trapezoid(logs, dx=1 / (len(logs) - 1), axis=0)
+        mean = self._time_average(log_prices(path.prices))
         return self._pay_on(np.exp(mean), self.payoff.strike)
 
 
@@ -106,9 +137,8 @@ class Lookback(European):
     _uniforms_per_step = 1
 
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
-        extreme, spread = np.empty(w.shape[1]), path.scale * self.root_step
-        up = self.payoff.level == payoffs.MAXIMUM
-        milstein.extremum(path.prices, path.diffusion, spread, u, up, extreme)
+        extreme, up = np.empty(w.shape[1]), self.payoff.level == payoffs.MAXIMUM
+        milstein.extremum(path.prices, *self._bridges(path), u, up, extreme)
         return self._pay_on(path.prices[-1] - extreme, 0.0)
 
 
@@ -120,9 +150,9 @@ class Barrier(European):
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
         barrier = self.payoff.barrier
         assert barrier is not None
-        alive, spread = np.empty(w.shape[1]), path.scale * self.root_step
+        alive = np.empty(w.shape[1])
         milstein.survival(
-            path.prices, path.diffusion, spread, barrier.level, barrier.up, alive
+            path.prices, *self._bridges(path), barrier.level, barrier.up, alive
         )
         return super()._pay(path, w, u) * (1 - alive if barrier.knock_in else alive)
 
@@ -136,7 +166,8 @@ class Digital(European):
         b = path.scale * path.diffusion[-1]
         last = w[-1] - w[-2] if len(w) > 1 else w[0]
         mean = path.prices[-1] - b * last
-        return self._pay_on_normal(mean, np.abs(b) * self.root_step)
+        rows, spread = self._bridges(path)
+        return self._pay_on_normal(mean, np.abs(rows[-1]) * spread)
 
 
 class LognormalDigital(European):
@@ -166,15 +197,31 @@ class LognormalDigital(European):
         return self.discount * ndtr(-self.payoff.sign / math.sqrt(self.maturity) * root)
 
 
+class KnownPrice(Level):
+    """A level of a contract whose payoff is the same on every path of the limit.
+
+    Stepping it would only add a bias, which no noise would bring to light.
+    """
+
+    _constant = True
+
+    def __init__(self, price: float, dimension: int, level: int) -> None:
+        self.price, self.dimension, self.has_coarse = price, dimension, level > 0
+
+    def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        values = np.full(block.shape[1], self.price)
+        return values, values if self.has_coarse else None
+
+
 def make_level(
-    model: Model, payoff: Payoff, paths: BrownianMotion, scheme: str
+    model: Model, payoff: Payoff, paths: BrownianMotion, scheme: str, level: int
 ) -> Level:
     """Return the level of a payoff that steps along the given dates."""
     kind = _kind(model, payoff)
-    level = kind(model, payoff, paths, scheme)
+    made = kind(model, payoff, paths, scheme, level)
     # With one step, a digital has nothing left to sample.
-    level._constant = kind in (Digital, LognormalDigital) and paths.dimension == 1
-    return level
+    made._constant = kind in (Digital, LognormalDigital) and paths.dimension == 1
+    return made
 
 
 def _kind(model: Model, payoff: Payoff) -> type[European]:

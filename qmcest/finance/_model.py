@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qmcest._description import Description
 from qmcest._typing import FloatArray
 from qmcest.finance._payoff import Payoff
@@ -34,6 +36,10 @@ class Model(Description):
         The first `n_milstein` steps are Milstein's, and the rest are Euler's.
         """
         raise NotImplementedError
+
+    def _find_breaks(self, maturity: float) -> FloatArray | None:
+        """Return the times on which steps must end, or None if there are too many."""
+        return np.empty(0)
 
     def _summarize(
         self, times: FloatArray, w: FloatArray, needs: set[int], scheme: str

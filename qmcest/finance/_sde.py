@@ -1,7 +1,7 @@
 """A user's own stochastic differential equation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_function, check_real
 from qmcest.finance._model import Asset, Path
+from qmcest.finance._scan import find_breaks
 
 Coefficient = Callable[[FloatArray, float], Any]
 
@@ -23,6 +24,8 @@ class SDE(Asset):
     A contract with discrete dates takes one time step from each date to the next, and
     its price is that of the stepped paths. Without dates,
     :class:`~qmcest.MLQMCEstimator` refines the steps until their bias is small too.
+    It first scans the coefficients at 8,192 even times, and ends steps where they jump
+    or change quickly. An event that falls between two of those times is not seen.
 
     Parameters
     ----------
@@ -90,6 +93,27 @@ class SDE(Asset):
             np.add(s, move, out=prices[k + 1])
             t = end
         return Path(prices, diffusion)
+
+    def _find_breaks(self, maturity: float) -> FloatArray | None:
+        # A coefficient may vanish at the initial value, so look on both sides of it too:
+        # about as far as the paths go, but not across 0, where many domains end.
+        start = np.full(3, self.initial)
+        self._call("drift", start, 0.0)  # the scan itself skips the checks, for speed
+        noise = np.abs(self._call("diffusion", start, 0.0)).max() * math.sqrt(maturity)
+        offset = min(noise or math.inf, abs(self.initial) / 2 or noise or 1.0)
+        states = start + offset * np.array([0, -1, 1])
+
+        def coefficients(times: Sequence[float]) -> FloatArray:
+            values = np.empty((2, len(times), len(states)))
+            for function, rows in zip(
+                (self.drift, self.diffusion), values, strict=True
+            ):
+                for k, t in enumerate(times):
+                    rows[k] = function(states.copy(), t)
+            return np.hstack(tuple(values))
+
+        with np.errstate(all="ignore"):
+            return find_breaks(coefficients, maturity)
 
     def _curvature(
         self, s: FloatArray, t: float, b: FloatArray, h: float

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,17 @@ class Multilevel(Problem):
     def _cost(self, level: int) -> float:
         """Return the cost of one point on a level."""
         raise NotImplementedError
+
+    def _at_cost(self, cost: float) -> Self:
+        """Return the problem with this cost on level 0, if it has a choice of levels.
+
+        That lets the points of one fit serve problems that would choose otherwise.
+        """
+        return self
+
+    def _unresolved(self) -> str:
+        """Say what the levels are known to miss, and the remedy, if anything."""
+        return ""
 
     def _check_multilevel(self) -> None:
         """Raise if the problem has no levels after all."""

@@ -28,6 +28,11 @@ AS_SDE = SDE(
 KNOCKS = ["up-and-in", "up-and-out", "down-and-in", "down-and-out"]
 
 
+def assert_priced(option, exact, rmse):
+    fit = MLQMCEstimator(rmse, random_state=0).fit(option)
+    assert abs(fit.integral_ - exact) <= 3 * fit.error_ + 1e-15 <= 3 * rmse
+
+
 def barrier(knock):
     level = 1.3 if knock.startswith("up") else 0.8
     return lambda m, **o: BarrierOption(m, 1.02, 1.5, level, knock=knock, **o)
@@ -106,9 +111,8 @@ def test_closed_forms_are_continuous_at_zero_volatility(name, kind):
 @pytest.mark.parametrize("name", WITH_EXACT)
 def test_zero_volatility_is_priced_without_complaint(name):
     option = WITH_EXACT[name](BlackScholes(1, 0.2, 0))
-    assert (
-        abs(MLQMCEstimator(1e-3, random_state=0).fit_predict(option) - option.exact)
-        < 1e-3
+    assert MLQMCEstimator(1e-3, random_state=0).fit_predict(option) == pytest.approx(
+        option.exact, abs=1e-14
     )
 
 
@@ -116,8 +120,7 @@ def test_zero_volatility_is_priced_without_complaint(name):
 @pytest.mark.parametrize("name", WITH_EXACT)
 def test_prices(name, kind):
     option = WITH_EXACT[name](MODEL, kind=kind)
-    price = MLQMCEstimator(5e-4, random_state=0).fit_predict(option)
-    assert abs(price - option.exact) < 3 * 5e-4
+    assert_priced(option, option.exact, 5e-4)
 
 
 def test_asian_price_and_parity():
@@ -177,30 +180,22 @@ def test_compiled_steps_match_the_sde(name, scheme):
 
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_digital_of_an_sde(kind):
-    price = MLQMCEstimator(1e-3, random_state=0).fit_predict(
-        CONTRACTS["digital"](AS_SDE, kind=kind)
-    )
-    assert abs(price - CONTRACTS["digital"](MODEL, kind=kind).exact) < 3e-3
+    digital = CONTRACTS["digital"]
+    assert_priced(digital(AS_SDE, kind=kind), digital(MODEL, kind=kind).exact, 1e-3)
 
 
 @pytest.mark.parametrize("scheme", ["milstein", "euler"])
 @pytest.mark.parametrize("strike", [0.01, 0.2, 5, 100])
 def test_digital_far_from_the_money(strike, scheme):
     option = DigitalOption(BlackScholes(1, 0.05, 0.8), strike, 2, scheme=scheme)
-    assert (
-        abs(MLQMCEstimator(2e-3, random_state=0).fit_predict(option) - option.exact)
-        < 6e-3
-    )
+    assert_priced(option, option.exact, 2e-3)
 
 
 @pytest.mark.parametrize("construction", ["pca", "hybrid_pca", "cholesky"])
 @pytest.mark.parametrize("name", ["digital", "lookback"])
 def test_constructions(name, construction):
     option = WITH_EXACT[name](MODEL, construction=construction)
-    assert (
-        abs(MLQMCEstimator(1e-3, random_state=0).fit_predict(option) - option.exact)
-        < 3e-3
-    )
+    assert_priced(option, option.exact, 1e-3)
 
 
 def test_a_barrier_that_starts_breached():

@@ -25,7 +25,8 @@ def test_square_root_process():
     law = ncx2(8 * 1.1 / 0.09, math.exp(-2) / scale, scale=scale)
     price = math.exp(-0.05) * fixed_quad(law.sf, 1, 3, n=60)[0]
     option = EuropeanOption(SDE(1, reverting, root, rate=0.05), 1, 1)
-    assert abs(MLQMCEstimator(3e-4, random_state=0).fit_predict(option) - price) < 9e-4
+    fit = MLQMCEstimator(3e-4, random_state=0).fit(option)
+    assert abs(fit.integral_ - price) < 3 * fit.error_
 
 
 def test_exact_steps_are_believed():
@@ -34,7 +35,7 @@ def test_exact_steps_are_believed():
         SDE(1, lambda s, t: 0, lambda s, t: 0.5), 0, 1, 1e-9, knock="up-and-in"
     )
     fit = MLQMCEstimator(1e-3, random_state=0).fit(option)
-    assert abs(fit.integral_ - (norm.cdf(2) + 0.5 * norm.pdf(2))) < 3e-3
+    assert abs(fit.integral_ - (norm.cdf(2) + 0.5 * norm.pdf(2))) < 3 * fit.error_
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -1,0 +1,140 @@
+"""The time steps of the levels of a contract.
+
+Level 0 has steps that end on the model's breaks and are short enough to resemble the
+limit. Each further level halves every step.
+"""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcest._typing import FloatArray
+from qmcest.finance._model import Model
+from qmcest.measures._brownian import BrownianMotion
+from qmcest.measures._constructions import Bridge
+
+Dates = tuple[float, ...]  # a tuple, so that it can be the key of a cache
+
+# With no noise to compare with, no number of steps is enough, so the search ends here.
+_MAX_STEPS = 2**8
+_MAX_KEPT_DATES = 2**10
+
+_TOO_MANY_BREAKS = (
+    "has coefficients that change too often in time for the steps to follow, so its bias "
+    "cannot be judged. Smooth them, or give it times that resolve them and use "
+    "AdaptiveCVCubature."
+)
+_TOO_FEW_STEPS = (
+    "needs more time steps than the fitted problem had, so its bias cannot be judged. Fit "
+    "it instead."
+)
+
+
+class Grid(NamedTuple):
+    """The steps of level 0."""
+
+    dates: Dates  # where they end
+    flaw: str = ""  # why levels built on them cannot be trusted, and the remedy
+
+
+def coarsest_grid(model: Model, maturity: float) -> Grid:
+    """Return the longest steps whose error is within the spread of the final price.
+
+    On longer ones the paths are unstable, or lie where the true ones do not go. The
+    corrections of such levels say nothing of those to come, and can even all be zero.
+    """
+    if (breaks := model._find_breaks(maturity)) is None:
+        return Grid((maturity,), _TOO_MANY_BREAKS)
+    edges, n_steps = [0.0, *breaks.tolist(), maturity], 1
+    while True:
+        dates = tuple(
+            date
+            for start, end in pairwise(edges)
+            for date in _divide(
+                start, end, math.ceil(n_steps * (end - start) / maturity)
+            )
+        )
+        if n_steps == _MAX_STEPS or _resembles_limit(model, dates):
+            return Grid(dates)
+        n_steps *= 2
+
+
+def with_steps(grid: Grid, n_steps: int) -> Grid:
+    """Halve the longest steps until there are so many. If there are more, start anew."""
+    if n_steps < len(grid.dates):
+        return Grid(tuple(_divide(0.0, grid.dates[-1], n_steps)), _TOO_FEW_STEPS)
+    edges = [0.0, *grid.dates]
+    while len(edges) <= n_steps:
+        k = int(np.diff(edges).argmax())
+        edges.insert(k + 1, (edges[k] + edges[k + 1]) / 2)
+    return Grid(tuple(edges[1:]), grid.flaw)
+
+
+def _divide(start: float, end: float, n: int) -> list[float]:
+    return [*(start + (end - start) * k / n for k in range(1, n)), end]
+
+
+def _resembles_limit(model: Model, ends: Dates) -> bool:
+    """Step along straight Brownian paths that end at 0 and at one deviation each way."""
+    factors = np.eye(model._n_factors) / math.sqrt(ends[-1])
+    slopes = np.hstack([0 * factors[:, :1], factors, -factors])
+    finals = []
+    with np.errstate(all="ignore"):
+        for times in (level_dates(ends, 0), level_dates(ends, 1)):
+            prices = np.empty((len(times) + 1, slopes.shape[1]))
+            try:
+                path = model._walk(times, np.outer(times, slopes), len(times), prices)
+            except ValueError:  # a path has left the domain of the coefficients
+                return False
+            finals.append(path.prices[-1])
+        # An error of first order is twice the change that halving the steps makes.
+        error = 2 * np.abs(finals[0] - finals[1]).max()
+        return bool(error <= np.ptp(finals[1]) / 2 < math.inf)
+
+
+def level_dates(ends: Dates, level: int) -> FloatArray:
+    """Return the ends of the steps of a level."""
+    stops = np.array(ends)[:, np.newaxis]
+    starts = np.array([0.0, *ends[:-1]])[:, np.newaxis]
+    dates = starts + np.arange(1, 2**level + 1) * (stops - starts) / 2**level
+    dates[:, -1:] = stops  # exactly, so that the next step starts after a jump
+    return dates.ravel()
+
+
+def level_paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
+    """Return Brownian motion at the dates of a level."""
+    small = len(ends) << level <= _MAX_KEPT_DATES
+    return (_kept_paths if small else _paths)(ends, level, construction)
+
+
+def _paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
+    if construction != "bridge":
+        return BrownianMotion(level_dates(ends, level), construction)
+    paths = BrownianMotion(level_dates(ends, level), "cholesky")
+    paths._construct = _NestedBridge(ends, level)
+    return paths
+
+
+# Contracts on one grid share their small levels, which take a while to plan.
+_kept_paths = lru_cache(maxsize=32)(_paths)
+
+
+class _NestedBridge(Bridge):
+    """The dates of level 0 first, then the midpoints that each level adds."""
+
+    def __init__(self, ends: Dates, level: int) -> None:
+        super().__init__(np.array(ends))
+        times = np.append(level_dates(ends, level), 0.0)
+        dates, weights = [((self.dates + 1) << level) - 1], [self.weights]
+        for half in 2 ** np.arange(level)[::-1]:
+            middle = np.arange(half - 1, len(times) - 1, 2 * half)
+            left, right = middle - half, middle + half
+            before, after = times[middle] - times[left], times[right] - times[middle]
+            span = before + after
+            deviation = np.sqrt(before * after / span)
+            dates.append(np.column_stack([middle, left, right]))
+            weights.append(np.column_stack([after / span, before / span, deviation]))
+        self.dates, self.weights = np.vstack(dates), np.vstack(weights)
