@@ -16,7 +16,6 @@ from qmcest import (
     MultilevelIntegral,
     ReplicatedRQMCCV,
 )
-from qmcest.estimators._multilevel import _robust
 from qmcest.finance import AsianOption, BarrierOption, BlackScholes, EuropeanOption
 from qmcest.samplers import Lattice, Padded, Sobol, Stratified
 
@@ -55,7 +54,7 @@ def test_attributes_agree_with_the_points_evaluated():
     seen = {}
 
     def recording(level, u):
-        seen.setdefault(level, []).extend(u[:, 0])
+        seen.setdefault(level, {}).update(dict.fromkeys(u[:, 0]))  # each point once
         return growth(level, u)
 
     result = fit(
@@ -65,7 +64,7 @@ def test_attributes_agree_with_the_points_evaluated():
     assert result.n_samples_per_level_.tolist() == counts
     assert len({x for points in seen.values() for x in points}) == result.n_samples_
     assert result.cost_ == sum(n * 3**k for k, n in enumerate(counts))
-    pairs = [growth(k, np.array(x)[:, None]) for k, x in seen.items()]
+    pairs = [growth(k, np.array([*x])[:, None]) for k, x in seen.items()]
     means = [np.mean(f - (k > 0) * c) for k, (f, c) in enumerate(pairs)]
     assert result.integral_ == pytest.approx(sum(means), rel=1e-13)
     assert result.bias_ == pytest.approx(max(abs(means[-1]), abs(means[-2]) / 2))
@@ -83,6 +82,7 @@ def test_true_rmse_and_standard_error():
     fits = [fit(option, 1e-3, random_state=seed) for seed in range(30)]
     errors = np.array([each.integral_ for each in fits]) - option.exact
     assert np.sqrt(np.mean(errors**2)) < 1e-3
+    assert (np.abs(errors) < [3 * each.error_ for each in fits]).all()
     assert 0.5 < errors.std() / np.mean([each.std_error_ for each in fits]) < 1.3
 
 
@@ -109,17 +109,6 @@ def test_published_rule_misses_a_slow_bias():
     assert result.integral_ - 0.5 > 3 * 0.007
 
 
-@pytest.mark.parametrize("order", [0.1, 0.25, 0.5, 1, 1.5, 2])
-def test_bias_estimate_is_safe_but_not_wasteful(order):
-    means = np.diff(2.0 ** (-order * np.arange(7))).tolist()
-    assert 1 <= _robust.bias(means, [0.0] * 6) / 2 ** (-6 * order) < 3.5
-
-
-def test_means_that_sink_into_the_noise_do_not_prove_a_fast_fall():
-    """Rare corrections are easily missed, as near an up-and-out barrier."""
-    assert _robust.bias([35.0, 0.0, -1.0], [2.0, 5.0, 5.0]) > 35
-
-
 def test_a_bias_that_does_not_fall_never_converges():
     with pytest.warns(ConvergenceWarning, match="max_level"):
         result = fit(with_bias(lambda k: 1e-3 * k), 5e-3, max_level=8)
@@ -142,7 +131,7 @@ def test_nothing_seen_is_not_convergence(stopping):
         return MultilevelIntegral(lambda level, u: [u[:, 0] < size] * 2, 1)
 
     with pytest.warns(ConvergenceWarning, match="one value"):
-        assert not fit(event(1e-12), stopping=stopping).converged_
+        assert not fit(event(1e-12), stopping=stopping, max_cost=2**17).converged_
     result = fit(event(1e-3), None, rel_rmse=0.1, stopping=stopping)
     assert result.integral_ == pytest.approx(1e-3, rel=0.3)
 
@@ -176,13 +165,15 @@ RARE = {
 @pytest.mark.parametrize("name", RARE)
 def test_true_rmse_with_rare_large_values(name):
     problem, rmse = RARE[name]
-    values = [fit(problem, rmse, random_state=seed).integral_ for seed in range(12)]
-    assert np.sqrt(np.mean((np.array(values) - problem.exact) ** 2)) < rmse
+    fits = [fit(problem, rmse, random_state=seed) for seed in range(12)]
+    errors = np.array([each.integral_ for each in fits]) - problem.exact
+    assert np.sqrt(np.mean(errors**2)) < rmse
+    assert (np.abs(errors) < [3 * each.error_ for each in fits]).all()
 
 
 def test_tiny_values_are_no_evidence():
     with pytest.warns(ConvergenceWarning, match="large values at too few"):
-        assert not fit(BarrierOption(MODEL, 1, 1, 3)).converged_
+        assert not fit(BarrierOption(MODEL, 1, 1, 3), max_cost=2**17).converged_
 
 
 def test_published_rule_has_no_least_number_of_points():
@@ -252,7 +243,8 @@ def test_several_outputs_each_meet_the_tolerance():
     ids=str,
 )
 def test_any_sampler(sampler):
-    assert abs(fit(EUROPEAN, 2e-3, sampler=sampler).integral_ - EUROPEAN.exact) < 6e-3
+    result = fit(EUROPEAN, 2e-3, sampler=sampler)
+    assert abs(result.integral_ - EUROPEAN.exact) < 3 * result.error_ <= 6e-3
 
 
 def test_padding_is_automatic_past_the_last_dimension():
@@ -346,6 +338,19 @@ def test_other_kinds_of_results():
 def test_bad_level_functions(function, error, match, d):
     with pytest.raises(error, match=match):
         fit(MultilevelIntegral(function, d), 1e-2)
+
+
+def test_rows_that_mix_are_refused():
+    with pytest.raises(ValueError, match="row"):
+        fit(mapped(lambda y: y / np.linalg.norm(y)))
+
+
+def test_a_refit_that_fails_leaves_no_result():
+    result = fit(GROWTH)
+    with pytest.raises(ZeroDivisionError):
+        result.fit(mapped(lambda y: 1 / 0))
+    with pytest.raises(NotFittedError):
+        result.predict()
 
 
 def test_levels_that_do_not_add_up_are_reported():

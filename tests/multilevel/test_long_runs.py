@@ -118,7 +118,7 @@ def test_a_pickle_holds_no_problem():
     fit = estimator(1e-2).fit(EuropeanOption(model, 0.2, 1))
     stored = pickle.dumps(fit)
     assert b"qmcest.finance" not in stored
-    assert b"_ladder" not in stored
+    assert b"_hierarchy" not in stored
     assert pickle.loads(stored).predict(EuropeanOption(model, 0.2, 1)) == fit.integral_
 
 

@@ -1,41 +1,49 @@
-"""The telescoping sum of one output, its error, and the doubts about it."""
+"""The telescoping sum of one output and its error, under each stopping rule."""
 
 import math
 from functools import cached_property
 
+import numpy as np
 from scipy.special import stdtrit
 
-from qmcest.estimators._multilevel import _giles, _robust
-from qmcest.estimators._multilevel._rung import Rung
-from qmcest.problems._base import FEWEST_EVENTS, PATIENCE
-
-RULES = {"robust": _robust, "giles": _giles}
+from qmcest.estimators._multilevel._statistics import LevelStatistics
+from qmcest.estimators._rules import (
+    N_EXTREMES,
+    bias_limit,
+    level_errors,
+    read_tail,
+)
 
 # The chance that a sound pair of levels looks inconsistent, if errors are normal.
 _FALSE_ALARM = 1e-9
-
-_RARE_EVENT = "For a rare event, change variables to make it common."
+# With a chance above 99%, so many points on level 0 meet a value that comes once in 200,
+# and half as many on level 1 a correction that comes once in 100. Finer levels inherit it.
+_MIN_POINTS = 2**10
 
 
 class Estimate:
-    """What the levels so far say about one output."""
+    """What the levels so far say about one output, by Giles and Waterhouse's rule."""
 
-    def __init__(self, rungs: list[Rung], stopping: str) -> None:
-        self.rungs, self._rule = rungs, RULES[stopping]
-        self.finest = len(rungs) - 1
-        self.n_samples = sum(rung.n_samples for rung in rungs)
-        self.cost = math.fsum(rung.cost for rung in rungs)
-        self._means = [rung.correction.mean for rung in rungs]
-        self._errors: list[float] = self._rule.standard_errors(rungs)
-        self.integral = math.fsum(self._means)
-        self.std_error = math.hypot(*self._errors)  # squares could overflow
+    def __init__(self, levels: list[LevelStatistics]) -> None:
+        self.levels, self.finest = levels, len(levels) - 1
+        self.n_samples = sum(each.n_samples for each in levels)
+        self.cost = math.fsum(each.cost for each in levels)
+        self.means = [each.correction.mean for each in levels]
+        self.errors = self._standard_errors()
+        self.integral = math.fsum(self.means)
+        self.std_error = math.hypot(*self.errors)  # squares could overflow
+
+    def _standard_errors(self) -> list[float]:
+        return [each.correction.error for each in self.levels]
+
+    def _extrapolate(self) -> float:
+        last, before = abs(self.means[-1]), abs(self.means[-2])
+        return max(last, before / 2) if self.finest > 1 else last
 
     @cached_property
     def bias(self) -> float:
         """The estimated size of the sum of the corrections that are left out."""
-        if self.finest == 0:
-            return math.inf
-        return self._rule.bias(self._means[1:], self._errors[1:])
+        return self._extrapolate() if self.finest else math.inf
 
     @property
     def error(self) -> float:
@@ -43,80 +51,113 @@ class Estimate:
         return math.hypot(self.std_error, self.bias)
 
     @property
-    def varied(self) -> bool:
-        """Whether the values have moved at all, unless they are not meant to."""
-        return self.rungs[-1].constant or any(rung.fine.events for rung in self.rungs)
+    def one_signed(self) -> bool:
+        """Whether the fine values have kept to one side of 0."""
+        fines = [each.fine for each in self.levels]
+        return all(f.low >= 0 for f in fines) or all(f.high <= 0 for f in fines)
 
     @property
-    def blind(self) -> bool:
-        """Whether more points are needed before the error can be believed."""
-        if self.rungs[-1].constant or self.n_samples >= PATIENCE:
-            return False
-        return self.n_samples < self._rule.MIN_POINTS or not self._has_seen(
-            FEWEST_EVENTS
+    def varied(self) -> bool:
+        """Whether the values have moved at all, unless they are not meant to."""
+        return self.levels[-1].constant or any(
+            each.fine.largest > each.rounding for each in self.levels
         )
 
-    def _has_seen(self, n_events: float) -> bool:
-        return any(self._rule.events(rung) >= n_events for rung in self.rungs)
+    @property
+    def trusted(self) -> bool:
+        """Whether the points have met the values that carry the mean."""
+        return self.varied
+
+    def meets(self, target: float) -> bool:
+        """Tell whether the standard error and the bias each keep to their half."""
+        return max(self.std_error, self.bias) <= target / math.sqrt(2)
+
+    def undersampled_level(self) -> int | None:
+        """Return a level that has fewer points than the rule takes at any tolerance."""
+        return None
 
     def cheapest_level(self) -> int:
         """Return the level that costs the least to double."""
-        return min(range(len(self.rungs)), key=lambda level: self.rungs[level].cost)
+        return min(range(len(self.levels)), key=lambda level: self.levels[level].cost)
 
     def noisiest_level(self) -> int:
         """Return the level with the most variance for what it costs to double."""
         return max(
-            range(len(self.rungs)),
-            key=lambda level: self._errors[level] / math.sqrt(self.rungs[level].cost),
+            range(len(self.levels)),
+            key=lambda level: self.errors[level] / math.sqrt(self.levels[level].cost),
         )
+
+    def level_for_bias(self) -> int:
+        """Return the level to open or to double so that the bias estimate falls."""
+        return self.finest + 1
 
     def uncoupled_level(self) -> int | None:
         """Return a level whose coarse mean is not the fine mean of the one below."""
-        threshold = -stdtrit(len(self.rungs[0].fine.replicates) - 1, _FALSE_ALARM)
+        threshold = -stdtrit(len(self.levels[0].fine.replicates) - 1, _FALSE_ALARM)
         for level in range(1, self.finest + 1):
-            below, here = self.rungs[level - 1 : level + 1]
+            below, here = self.levels[level - 1 : level + 1]
             gap = here.fine.mean - here.correction.mean - below.fine.mean
             noise = below.fine.error + here.fine.error + here.correction.error
             # Either level may have missed a rare value that the other has seen.
-            span = max(below.fine.span, here.fine.span)
+            span = max(each.fine.high - each.fine.low for each in (below, here))
             noise += span / min(below.n_samples, here.n_samples)
             if abs(gap) > threshold * noise + 1e-10 * abs(here.fine.mean):
                 return level
         return None
 
-    def doubt(self, remedy: str) -> str:
-        """Say why the values allow no estimate of the error, if they do not."""
-        if not self.varied:
-            return (
-                f"had one value on each level, in {self._work}. Either it is not random, "
-                "or it differs only on a set too small to have been hit, and the error "
-                f"cannot be judged. {remedy}"
-            )
-        # A fit seeks twice as many, so that problems close to it pass in predict.
-        if self.rungs[-1].constant or self._has_seen(FEWEST_EVENTS / 2):
-            return ""
-        return (
-            f"took its large values at too few of the {self._work} for its error to be "
-            f"trusted. {remedy}"
-        )
 
-    def shortfall(self, target: float, min_level: int, obstacle: str = "") -> str:
-        """Say why the estimate has not converged, if it has not."""
-        work = self._work
-        if not self.varied:
-            return self.doubt(_RARE_EVENT)
-        if self.error > target:
-            return (
-                f"has an error of {self.error:.3g} (standard error {self.std_error:.3g}, "
-                f"bias {self.bias:.3g}) after {work}, above the tolerance {target:.3g}. "
-                f"{obstacle}"
-            )
-        if self.blind or self.finest < min_level:
-            return (
-                f"has had only {work}, too few for its error to be trusted. {obstacle}"
-            )
-        return self.doubt(_RARE_EVENT)
+class RobustEstimate(Estimate):
+    """The same by the shared rules, which allow for luck, rare values and slow bias."""
+
+    def _standard_errors(self) -> list[float]:
+        levels = self.levels
+        errors = level_errors(
+            super()._standard_errors(),
+            [each.n_samples for each in levels],
+            [each.largest for each in levels],
+            len(levels[0].fine.replicates),
+        )
+        return [
+            0.0 if each.constant else e for each, e in zip(levels, errors, strict=True)
+        ]
+
+    def _extrapolate(self) -> float:
+        return bias_limit(self.means[1:], self.errors[1:])
 
     @property
-    def _work(self) -> str:
-        return f"{self.n_samples:,} points on levels 0 to {self.finest}"
+    def trusted(self) -> bool:
+        return self.levels[-1].constant or self._tail_is_light
+
+    @cached_property
+    def _tail_is_light(self) -> bool:
+        """Read one tail from the fine values of all levels, which have much the same law."""
+        pooled = np.hstack(
+            [np.hstack(each.fine.extremes) - each.fine.centre for each in self.levels]
+        )
+        pooled.sort()
+        extremes = np.array([[pooled[0, :N_EXTREMES]], [pooled[1, ::-1][:N_EXTREMES]]])
+        rounding = np.array([max(each.rounding for each in self.levels)])
+        return bool(
+            read_tail(extremes, np.zeros(1), self.n_samples, rounding).trusted[0]
+        )
+
+    def meets(self, target: float) -> bool:
+        return self.std_error <= target and self.error <= target  # in any shares
+
+    def undersampled_level(self) -> int | None:
+        for level, each in enumerate(self.levels[:2]):
+            if each.n_samples < _MIN_POINTS >> level and not each.constant:
+                return level
+        return None
+
+    def level_for_bias(self) -> int:
+        # If the finest level has not moved, the next would not either. Where the doubt that
+        # this leaves is most of the bias, only more points can lower it.
+        if self.finest and not self.levels[-1].largest:
+            rest = bias_limit(self.means[1:], [*self.errors[1:-1], 0.0])
+            if rest < self.bias / 2:
+                return self.finest
+        return self.finest + 1
+
+
+RULES = {"robust": RobustEstimate, "giles": Estimate}

@@ -14,8 +14,13 @@ from qmcest._warnings import warn
 from qmcest.estimators._base import BaseCubature
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._evaluator._record import check_same_shape
-from qmcest.estimators._multilevel._estimate import RULES, Estimate
-from qmcest.estimators._multilevel._ladder import Ladder, MultilevelState
+from qmcest.estimators._multilevel._criterion import (
+    DEFAULT_MAX_COST,
+    StoppingCriterion,
+    doubt,
+)
+from qmcest.estimators._multilevel._estimate import RULES
+from qmcest.estimators._multilevel._hierarchy import LevelHierarchy, MultilevelState
 from qmcest.estimators._tolerance import Tolerance
 from qmcest.problems._multilevel import Multilevel, check_multilevel
 from qmcest.samplers._base import Sampler
@@ -46,12 +51,14 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         ``"giles"`` is the published rule, which takes the bias to halve on each level
         and can overshoot `rmse`. ``"robust"`` measures how fast the bias falls, and
         allows for rare values and for the noise in the estimates of both bias and
-        variance. It takes at least 1024 points, most of them on coarse levels.
+        variance. It takes at least 1024 points on level 0, and 512 on level 1.
     min_level, max_level : int, default=2 and 20
-        Limits on the finest level. A contract takes ``2**level`` time steps.
+        Limits on the finest level. A contract takes ``2**level`` times the steps of
+        level 0, which has one unless the model needs more.
     max_cost : float, default=2**32
         The budget, in the unit of `cost_`. If it or `max_level` ends the fit early,
-        there is a :class:`~sklearn.exceptions.ConvergenceWarning`.
+        there is a :class:`~sklearn.exceptions.ConvergenceWarning`. A fit whose values
+        are too rare to judge ends sooner, at ``max(max_cost, 2**32) / 512``.
     batch_size : int, default=None
         The most points in one call of the problem. None suits the CPU's cache.
     warm_start : bool, default=False
@@ -120,7 +127,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         stopping: str = "robust",
         min_level: int = 2,
         max_level: int = 20,
-        max_cost: float = 2**32,
+        max_cost: float = DEFAULT_MAX_COST,
         batch_size: int | None = None,
         warm_start: bool = False,
         n_jobs: int | None = None,
@@ -158,50 +165,40 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         """
         problem = check_multilevel(X)
         tolerance = Tolerance.check(self.rmse, self.rel_rmse, ("rmse", "rel_rmse"))
-        self._check_parameters(problem)
+        self._check_parameters()
         with self._evaluator() as evaluator:
-            ladder = self._start(problem, tolerance, evaluator)
+            hierarchy = self._start(problem, tolerance, evaluator)
             try:
-                obstacle = self._climb(ladder, evaluator)
+                obstacle = self._refine(hierarchy, evaluator)
             finally:
-                self._publish(ladder)
-        self._warn_of_doubts(ladder, obstacle)
+                self._publish(hierarchy)
+        self._warn_of_doubts(hierarchy, obstacle)
         return self
 
-    def _climb(self, ladder: Ladder, evaluator: Evaluator) -> str:
+    def _refine(self, hierarchy: LevelHierarchy, evaluator: Evaluator) -> str:
         """Take steps while any output needs one. Return what would stop the next."""
-        if not ladder.estimates:
-            ladder.step(0)
+        if not hierarchy.estimates:
+            hierarchy.step(0)
+        criterion = self._criterion(hierarchy.problem)
         while True:
-            targets = ladder.targets()
+            targets = hierarchy.targets()
             if self.verbose:
-                integral, error = ladder.read("integral", "error")
+                integral, error = hierarchy.read("integral", "error")
                 evaluator.report(integral, error, np.array(targets))
-            wanted = map(self._next_level, ladder.estimates, targets)
+            wanted = map(criterion.next_level, hierarchy.estimates, targets)
             level = next((level for level in wanted if level is not None), None)
             if level is None:
                 return "Raise max_level, with warm_start=True to keep the work so far."
-            if obstacle := ladder.obstacle(level, self.max_cost):
+            if obstacle := hierarchy.obstacle(level, self.max_cost):
                 return obstacle
-            ladder.step(level)
+            hierarchy.step(level)
 
-    def _next_level(self, estimate: Estimate, target: float) -> int | None:
-        """Return the level to double or to open, or None if the output is finished."""
-        share = target / math.sqrt(2)  # for the standard error, and for the bias
-        if estimate.finest < self.min_level:
-            return estimate.finest + 1
-        if estimate.blind:
-            return estimate.cheapest_level()
-        if estimate.std_error > share:
-            return estimate.noisiest_level()
-        if estimate.bias > share and estimate.finest < self.max_level:
-            return estimate.finest + 1
-        # With no more levels to be had, less variance may still make up for the bias.
-        if estimate.error > target and estimate.bias < 0.95 * target:
-            return estimate.noisiest_level()
-        return None
+    def _criterion(self, problem: Multilevel) -> StoppingCriterion:
+        return StoppingCriterion(
+            self.min_level, self.max_level, self.max_cost, problem._unresolved()
+        )
 
-    def _check_parameters(self, problem: Multilevel) -> None:
+    def _check_parameters(self) -> None:
         check_choice("stopping", self.stopping, RULES)
         count = check_int("n_replicates", self.n_replicates, low=2)
         require_memory(2**10 * count, f"n_replicates={count:,}", "Lower it.")
@@ -210,7 +207,9 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
             raise ValueError(
                 f"max_level must be at least min_level, {lowest}, got {self.max_level}."
             )
-        first = count * problem._cost(0)
+
+    def _check_budget(self, problem: Multilevel) -> None:
+        first = self.n_replicates * problem._cost(0)
         if self.max_cost != math.inf and check_real("max_cost", self.max_cost) < first:
             raise ValueError(
                 f"max_cost must be at least {first:g}, the cost of one point in each "
@@ -219,54 +218,57 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
 
     def _start(
         self, problem: Multilevel, tolerance: Tolerance, evaluator: Evaluator
-    ) -> Ladder:
-        """Return a ladder that holds the increments of the last fit, if this resumes it."""
+    ) -> LevelHierarchy:
+        """Return the levels, with the increments of the last fit if this resumes it."""
         origin, old = self._begin(problem)
         problem = problem._as_of(origin.version)
         if old is None:
             self._forget()
-            return Ladder(
+        self._check_budget(problem)
+        if old is None:
+            return LevelHierarchy(
                 problem, MultilevelState(origin, tolerance, (), ()), evaluator
             )
         value = np.asarray(self.integral_)
         looser = (tolerance.target(value) > old.tolerance.target(value)).all()
         state = old if looser else replace(old, tolerance=tolerance)
-        ladder = Ladder(problem, state, evaluator)
-        ladder.check_same_problem()
+        hierarchy = LevelHierarchy(problem, state, evaluator)
+        hierarchy.check_same_problem()
         if looser:  # taking the steps afresh would give accuracy away
-            ladder.repeat(old.steps)
-            ladder.tolerance = tolerance
-        return ladder
+            hierarchy.repeat(old.steps)
+            hierarchy.tolerance = tolerance
+        return hierarchy
 
-    def _publish(self, ladder: Ladder) -> None:
+    def _publish(self, hierarchy: LevelHierarchy) -> None:
         """Keep the finished steps, and set the fitted attributes from them."""
-        if not ladder.estimates:
+        if not hierarchy.estimates:
             return
-        self._state = ladder.state
-        self.integral_, self.error_ = ladder.read("integral", "error")
-        self.std_error_, self.bias_ = ladder.read("std_error", "bias")
-        first = ladder.estimates[0]
-        self.n_samples_per_level_ = np.array([rung.n_samples for rung in first.rungs])
+        self._state = hierarchy.state
+        self.integral_, self.error_ = hierarchy.read("integral", "error")
+        self.std_error_, self.bias_ = hierarchy.read("std_error", "bias")
+        first = hierarchy.estimates[0]
+        self.n_samples_per_level_ = np.array([each.n_samples for each in first.levels])
         self.n_samples_, self.cost_ = first.n_samples, first.cost
-        self.converged_ = not self._shortfall(ladder)
-        self.history_ = ladder.history(self.min_level)
+        self.converged_ = not self._shortfall(hierarchy)
+        self.history_ = hierarchy.history(self.min_level)
 
-    def _shortfall(self, ladder: Ladder, obstacle: str = "") -> str:
+    def _shortfall(self, hierarchy: LevelHierarchy, obstacle: str = "") -> str:
         """Say why the fit has not converged, if it has not."""
-        pairs = zip(ladder.estimates, ladder.targets(), strict=True)
-        return ladder.first_reason(
-            each.shortfall(target, self.min_level, obstacle) for each, target in pairs
+        pairs = zip(hierarchy.estimates, hierarchy.targets(), strict=True)
+        criterion = self._criterion(hierarchy.problem)
+        return hierarchy.first_reason(
+            criterion.shortfall(each, target, obstacle) for each, target in pairs
         )
 
-    def _warn_of_doubts(self, ladder: Ladder, obstacle: str) -> None:
-        levels = (estimate.uncoupled_level() for estimate in ladder.estimates)
-        if ladder.problem._user_code and (level := next(filter(None, levels), None)):
+    def _warn_of_doubts(self, hierarchy: LevelHierarchy, obstacle: str) -> None:
+        levels = (estimate.uncoupled_level() for estimate in hierarchy.estimates)
+        if hierarchy.problem._user_code and (level := next(filter(None, levels), None)):
             warn(
                 f"The coarse values of level {level} do not have the mean of the fine "
                 f"values of level {level - 1}, so the levels do not add up to the right "
                 "value. Test level_function with qmcest.diagnostics.check_levels."
             )
-        if message := self._shortfall(ladder, obstacle):
+        if message := self._shortfall(hierarchy, obstacle):
             warn(message, ConvergenceWarning)
 
     def _apply(
@@ -274,13 +276,19 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     ) -> tuple[Value, Value]:
         fitted = self._state
         problem = check_multilevel(X)._as_of(fitted.origin.version)
-        ladder = Ladder(problem, replace(fitted, increments=()), evaluator)
-        ladder.check_dimensions(fitted)
-        ladder.step(0)
-        check_same_shape(ladder.state.shape, fitted.shape)
-        ladder.repeat(fitted.steps[1:])
-        doubts = (each.doubt("Fit it instead.") for each in ladder.estimates)
-        if with_error and (message := ladder.first_reason(doubts)):
+        first = fitted.increments[0][0]
+        if first.cost <= first.dimension:  # as for a contract, whose cost is its steps
+            problem = problem._at_cost(first.cost)
+        hierarchy = LevelHierarchy(problem, replace(fitted, increments=()), evaluator)
+        hierarchy.check_dimensions(fitted)
+        hierarchy.step(0)
+        check_same_shape(hierarchy.state.shape, fitted.shape)
+        hierarchy.repeat(fitted.steps[1:])
+        doubts = (
+            problem._unresolved() or doubt(each, "Fit it instead.")
+            for each in hierarchy.estimates
+        )
+        if with_error and (message := hierarchy.first_reason(doubts)):
             warn(message, ConvergenceWarning)
-        value, error = ladder.read("integral", "error")
+        value, error = hierarchy.read("integral", "error")
         return value, error

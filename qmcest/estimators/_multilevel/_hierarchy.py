@@ -10,13 +10,13 @@ from qmcest._typing import Value
 from qmcest.estimators._base import State, as_value, cannot_resume
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._evaluator._record import check_same_shape
-from qmcest.estimators._multilevel._estimate import Estimate
-from qmcest.estimators._multilevel._rung import add_increment
+from qmcest.estimators._multilevel._estimate import RULES, Estimate
 from qmcest.estimators._multilevel._sampling import (
     Increment,
     LevelSampler,
     added_points,
 )
+from qmcest.estimators._multilevel._statistics import add_increment
 from qmcest.estimators._tolerance import Tolerance
 from qmcest.problems._multilevel import Multilevel
 
@@ -41,7 +41,7 @@ class MultilevelState(State):
         return self.increments[0][0].record.shape
 
 
-class Ladder:
+class LevelHierarchy:
     """Opens and doubles levels, from stored increments where it can."""
 
     def __init__(
@@ -110,7 +110,10 @@ class Ladder:
     def targets(self) -> list[float]:
         """Return the largest error allowed for each output."""
         integrals = np.array([estimate.integral for estimate in self.estimates])
-        return self.tolerance.target(integrals).tolist()
+        signed = self.tolerance.default and np.array(
+            [estimate.one_signed for estimate in self.estimates]
+        )
+        return self.tolerance.target(integrals, signed).tolist()
 
     def read(self, *names: str) -> list[Value]:
         """Return attributes of the estimates, each in the shape of the integral."""
@@ -138,13 +141,13 @@ class Ladder:
 
     def _estimate(self, k: int, level: int, increment: Increment) -> Estimate:
         """Return the estimate of output `k`, with one more increment."""
-        rungs = self.estimates[k].rungs.copy() if self.estimates else []
+        levels = self.estimates[k].levels.copy() if self.estimates else []
         constant = bool(
             self.problem._constant or self._sampler(level).problem._constant
         )
-        old = rungs[level] if level < len(rungs) else None
-        rungs[level : level + 1] = [add_increment(old, increment, level, k, constant)]
-        return Estimate(rungs, self.state.origin.settings["stopping"])
+        old = levels[level] if level < len(levels) else None
+        levels[level : level + 1] = [add_increment(old, increment, k, constant)]
+        return RULES[self.state.origin.settings["stopping"]](levels)
 
     def _evaluate(self, level: int, doubling: int) -> Increment:
         sampler = self._sampler(level)

@@ -1,0 +1,69 @@
+"""What the increments of one level add up to, for one output.
+
+These few numbers are updated at every step, so they are plain floats: small arrays
+would cost more than the evaluations.
+"""
+
+import math
+from typing import NamedTuple
+
+from qmcest._typing import FloatArray
+from qmcest.estimators._evaluator._record import FUNCTION_ROUNDING
+from qmcest.estimators._multilevel._sampling import Increment
+
+
+class Sample(NamedTuple):
+    """The values of one quantity on a level."""
+
+    replicates: list[float]  # their means
+    mean: float
+    error: float  # the standard error of that
+    low: float
+    high: float
+    centre: float  # the median of the first values
+    extremes: tuple[FloatArray, ...]  # of each increment, as (2, m)
+
+    @property
+    def largest(self) -> float:
+        """The largest deviation from the centre."""
+        return max(self.centre - self.low, self.high - self.centre)
+
+
+class LevelStatistics(NamedTuple):
+    """One level so far."""
+
+    correction: Sample
+    fine: Sample
+    n_samples: int  # in all replicates
+    cost: float  # of all of them
+    constant: bool  # by construction
+    rounding: float  # how far it may move a fine value, and so a correction
+    largest: float  # deviation of a correction, or 0 if that is only rounding
+
+
+def add_increment(
+    old: LevelStatistics | None, increment: Increment, k: int, constant: bool
+) -> LevelStatistics:
+    """Take in the first increment of a level, or one that doubles its points."""
+    n_samples = 2 * old.n_samples if old else increment.means.shape[1]
+    correction = _update(old.correction if old else None, increment, k)
+    fine = _update(old.fine if old else None, increment, k + increment.record.n_outputs)
+    rounding = FUNCTION_ROUNDING * max(-fine.low, fine.high)
+    largest = correction.largest if correction.largest > rounding else 0.0
+    cost = n_samples * increment.cost
+    return LevelStatistics(
+        correction, fine, n_samples, cost, constant, rounding, largest
+    )
+
+
+def _update(old: Sample | None, increment: Increment, row: int) -> Sample:
+    means, extremes = increment.means[row].tolist(), increment.record.extremes[:, row]
+    count, low, high = len(means), extremes.item(0, 0), extremes.item(1, 0)
+    if old is None:
+        old = Sample(means, 0.0, 0.0, low, high, sorted(means)[count // 2], ())
+    else:
+        means = [(a + b) / 2 for a, b in zip(old.replicates, means, strict=True)]
+    mean = math.fsum(means) / count
+    error = math.dist(means, [mean] * count) / math.sqrt(count * (count - 1))
+    low, high = min(old.low, low), max(old.high, high)
+    return Sample(means, mean, error, low, high, old.centre, (*old.extremes, extremes))

@@ -1,0 +1,43 @@
+"""The standard errors of the levels of a multilevel estimate.
+
+A fit stops as soon as its errors look small, so it selects those that luck has made too
+small. Each level is therefore held to what the others predict for it.
+"""
+
+import math
+from collections.abc import Sequence
+
+from qmcest.estimators._rules._events import unseen_event
+
+# The size of a correction at most halves from one level to the next. That is strong
+# order 1, Milstein's. Giles's mlmc.m likewise floors a variance by the coarser one.
+_DECAY = 0.5
+# A root mean square error is exceeded threefold about as rarely as a 99% bound.
+_ERRORS_IN_BOUND = 3
+
+
+def level_errors(
+    errors: Sequence[float],
+    sizes: Sequence[int],
+    largest: Sequence[float],
+    n_replicates: int,
+) -> list[float]:
+    """Return the standard error of each level, from level 0 on.
+
+    `errors` are those of the replicates, `sizes` the numbers of points, and `largest`
+    how far any correction has been from its level's median: 0 if none has moved.
+    """
+    # An error from normal replicates has this standard deviation, as a share of itself.
+    margin = 1 + 1 / math.sqrt(2 * (n_replicates - 1))
+    raised, noise, inherited = [], 0.0, largest[0]
+    for level, (error, n, own) in enumerate(zip(errors, sizes, largest, strict=True)):
+        if level:
+            error = max(error, _DECAY * noise / math.sqrt(n))
+            noise = error * math.sqrt(n)
+        # A level that has not moved shows no decay: its events may only be rarer. The
+        # values of level 0 stand in for corrections until some level has one to show.
+        if level and own:
+            inherited = max(own, _DECAY * inherited) if any(largest[1:level]) else own
+        missed = max(inherited, *largest[level:]) - own
+        raised.append(margin * max(error, unseen_event(missed, n) / _ERRORS_IN_BOUND))
+    return raised
