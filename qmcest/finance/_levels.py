@@ -87,9 +87,9 @@ class European(Level):
     def _time_average(self, values: FloatArray) -> FloatArray:
         """Apply the trapezoidal rule to values at time 0 and at the path's dates."""
         if self.shares is None:
-            return np.trapezoid(values, dx=1 / (len(values) - 1), axis=0)
+            return np.asarray(np.trapezoid(values, dx=1 / (len(values) - 1), axis=0))
         shares = self.shares.reshape(len(values) - 1, -1).sum(axis=1)
-        return np.dot(shares / 2, values[:-1] + values[1:])
+        return shares @ (values[:-1] + values[1:]) / 2
 
     def _pay_on(self, level: FloatArray, strike: float) -> FloatArray:
         out, payoff = np.empty(len(level)), self.payoff

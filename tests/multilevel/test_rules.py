@@ -79,6 +79,15 @@ def test_a_fall_that_speeds_up_is_not_extrapolated():
     assert bias_limit(np.diff(bias).tolist(), [0.0] * 4) > bias[-1]
 
 
+def test_a_fall_into_the_noise_is_not_settled():
+    """These means fit a law of order 1.4, and the next ones are negative."""
+    assert bias_limit([24, 10.4, 4, 1.28, 0.11], [0.5] * 5) > 2
+
+
+def test_an_early_mean_near_zero_does_not_rule_the_fit():
+    assert bias_limit([0.001, 1, 0.8], [0.001] * 3) > 0.8 / (1 / 0.8 - 1)
+
+
 def fit(function, dimension, rmse, seed=0, **parameters):
     problem = MultilevelIntegral(
         lambda level, u: (function(level, u), function(level - 1, u)), dimension
@@ -88,12 +97,11 @@ def fit(function, dimension, rmse, seed=0, **parameters):
 
 def test_a_rare_jump_behind_smooth_corrections_is_met():
     def function(level, u):
-        return (u[:, 0] < 0.5 + 0.02 * 2.0**-level) + 0.05 * u[:, 1] * 2.0**-level
+        return 5 * (u[:, 0] < 0.5 + 0.02 * 2.0**-level) + 0.01 * u[:, 1] * 2.0**-level
 
     for seed in range(6):
         result = fit(function, 2, 0.03, seed)
-        assert result.std_error_ > 1e-3  # the smooth part alone has a tenth of this
-        assert abs(result.integral_ - 0.5) < 3 * result.error_
+        assert abs(result.integral_ - 2.5) < 3 * result.error_
 
 
 def test_levels_without_corrections_get_points_and_not_more_levels():

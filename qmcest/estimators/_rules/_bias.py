@@ -46,9 +46,7 @@ def bias_limit(means: Sequence[float], errors: Sequence[float]) -> float:
     if (fastest := _fastest_fall(means, errors)) <= 1:
         return math.inf
     m, s = np.array([means[::-1], errors[::-1]]) / scale  # from the finest level back
-    if (law := _settled_law(m, s)) is None:
-        # A fall faster than first order is also how means look before they change sign.
-        law, fastest = _fit(m, s, _UNSETTLED_SHARE), min(fastest, 2.0)
+    law = _settled_law(m, s) or _fit(m, s, _UNSETTLED_SHARE)
     deviance = law.chi_square + _PRIOR
     room = deviance.min() - deviance + _Z**2
     fitted = np.abs(law.last) + np.sqrt(np.maximum(room, 0) / law.precision)
