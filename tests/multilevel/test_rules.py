@@ -30,6 +30,15 @@ def test_the_noise_of_a_point_at_most_halves_on_each_level():
     assert errors == pytest.approx([1, 1, 1, 0.5], 1e-5)
 
 
+def test_a_faster_fall_is_learned_only_where_the_order_is_unknown():
+    errors = (4.0 ** -np.arange(9)).tolist()
+    fixed, learned = (
+        level_errors(errors, [64] * 9, errors, MANY, any_order)[-1] / errors[-1]
+        for any_order in (False, True)
+    )
+    assert (fixed, learned) == pytest.approx((2**7, 1), 1e-5)
+
+
 @pytest.mark.parametrize(
     ("largest", "missed"),
     [

@@ -24,7 +24,8 @@ _MIN_POINTS = 2**10
 class Estimate:
     """What the levels so far say about one output, by Giles and Waterhouse's rule."""
 
-    def __init__(self, levels: list[LevelStatistics]) -> None:
+    def __init__(self, levels: list[LevelStatistics], any_order: bool) -> None:
+        self.any_order = any_order  # the method is the user's own
         self.levels, self.finest = levels, len(levels) - 1
         self.n_samples = sum(each.n_samples for each in levels)
         self.cost = math.fsum(each.cost for each in levels)
@@ -116,6 +117,7 @@ class RobustEstimate(Estimate):
             [each.n_samples for each in levels],
             [each.largest for each in levels],
             len(levels[0].fine.replicates),
+            self.any_order,
         )
         return [
             0.0 if each.constant else e for each, e in zip(levels, errors, strict=True)

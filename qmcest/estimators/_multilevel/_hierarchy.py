@@ -147,7 +147,8 @@ class LevelHierarchy:
         )
         old = levels[level] if level < len(levels) else None
         levels[level : level + 1] = [add_increment(old, increment, k, constant)]
-        return RULES[self.state.origin.settings["stopping"]](levels)
+        rule = RULES[self.state.origin.settings["stopping"]]
+        return rule(levels, any_order=self.problem._user_code)
 
     def _evaluate(self, level: int, doubling: int) -> Increment:
         sampler = self._sampler(level)

@@ -6,11 +6,12 @@ small. Each level is therefore held to what the others predict for it.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from qmcest.estimators._rules._events import unseen_event
 
-# The size of a correction at most halves from one level to the next. That is strong
-# order 1, Milstein's. Giles's mlmc.m likewise floors a variance by the coarser one.
+# The size of a correction is taken to halve from one level to the next, at the most. That
+# is strong order 1, Milstein's. Giles's mlmc.m likewise floors a variance by the last one.
 _DECAY = 0.5
 # A root mean square error is exceeded threefold about as rarely as a 99% bound.
 _ERRORS_IN_BOUND = 3
@@ -21,23 +22,33 @@ def level_errors(
     sizes: Sequence[int],
     largest: Sequence[float],
     n_replicates: int,
+    any_order: bool = False,
 ) -> list[float]:
     """Return the standard error of each level, from level 0 on.
 
     `errors` are those of the replicates, `sizes` the numbers of points, and `largest`
-    how far any correction has been from its level's median: 0 if none has moved.
+    how far any correction has been from its level's median: 0 if none has moved. With
+    `any_order`, the method may be of a higher order than 1, if its levels show that.
     """
     # An error from normal replicates has this standard deviation, as a share of itself.
     margin = 1 + 1 / math.sqrt(2 * (n_replicates - 1))
+    decay = _shown_decay(largest[1:]) if any_order else _DECAY
     raised, noise, inherited = [], 0.0, largest[0]
     for level, (error, n, own) in enumerate(zip(errors, sizes, largest, strict=True)):
         if level:
-            error = max(error, _DECAY * noise / math.sqrt(n))
+            error = max(error, decay * noise / math.sqrt(n))
             noise = error * math.sqrt(n)
         # A level that has not moved shows no decay: its events may only be rarer. The
         # values of level 0 stand in for corrections until some level has one to show.
         if level and own:
-            inherited = max(own, _DECAY * inherited) if any(largest[1:level]) else own
+            inherited = max(own, decay * inherited) if any(largest[1:level]) else own
         missed = max(inherited, *largest[level:]) - own
         raised.append(margin * max(error, unseen_event(missed, n) / _ERRORS_IN_BOUND))
     return raised
+
+
+def _shown_decay(largest: Sequence[float]) -> float:
+    """Return the slowest fall between levels, if that is fast. One fall alone may be luck."""
+    if len(largest) < 3 or not all(largest):
+        return _DECAY
+    return min(max(finer / coarser for coarser, finer in pairwise(largest)), _DECAY)
