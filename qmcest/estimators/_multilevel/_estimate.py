@@ -148,7 +148,7 @@ class RobustEstimate(Estimate):
 
     def undersampled_level(self) -> int | None:
         for level, each in enumerate(self.levels[:2]):
-            if each.n_samples < _MIN_POINTS >> level and not each.constant:
+            if each.n_samples < _MIN_POINTS >> level and not self.levels[-1].constant:
                 return level
         return None
 
