@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
-from qmcest.problems._base import BLOCK_COORDINATES, PATIENCE, Problem, Values
+from qmcest.problems._base import BLOCK_COORDINATES, Problem, Values
 
 # Values that differ by less than this share of their size count as equal.
 _SAME = 1e-9
+# An average that is the same on this many points counts as constant.
+_MOST_POINTS = 2**16
 
 
 def pilot_inputs(problem: Problem, n: int, seed: int = 0) -> FloatArray:
@@ -68,7 +70,7 @@ def flattened(
     slack = _SAME * np.abs(first) + 1e-14 * largest[:, np.newaxis]
     same = varies | (np.ptp(plain, axis=1) > _SAME * largest)
     n, size = 1, 8
-    while same.any() and n < PATIENCE:
+    while same.any() and n < _MOST_POINTS:
         values = average(pilot_inputs(problem, size, seed=n)).outputs
         same &= (np.abs(values - first) <= slack).all(axis=1)
         n += size

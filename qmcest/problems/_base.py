@@ -9,9 +9,6 @@ from qmcest._description import Description
 from qmcest._kernels import normal
 from qmcest._typing import FloatArray, Value
 
-# Values that hardly vary are not believed on fewer points than this: a rare event may
-# have been missed.
-PATIENCE = 2**16
 # A block of this many coordinates, 512 kB, stays in a core's second-level cache.
 BLOCK_COORDINATES = 2**16
 
