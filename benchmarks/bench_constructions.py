@@ -7,6 +7,7 @@ import numpy as np
 from _common import Table
 
 from qmcest import Integral, ReplicatedRQMCCV
+from qmcest.base import Problem
 from qmcest.diagnostics import compare_samplers, effective_dimension, sobol_indices
 from qmcest.finance import (
     AsianOption,
@@ -15,7 +16,6 @@ from qmcest.finance import (
     RatchetOption,
 )
 from qmcest.problems import Keister, LinearProduct, SobolG
-from qmcest.problems._base import Problem
 from qmcest.samplers import Faure
 
 N_SEEDS = 40

@@ -81,7 +81,11 @@ def general_route() -> Table:
         pair = Preintegration(0).fit_transform([asian(binary=f is not gain), general])
         closed, numerical = (each._evaluate(points.copy()).outputs for each in pair)
         rows.append(
-            [name, f"{np.abs(closed - numerical).max():.1e}", f"{pair[1]._bias:.1e}"]
+            [
+                name,
+                f"{np.abs(closed - numerical).max():.1e}",
+                f"{pair[1]._traits.bias:.1e}",
+            ]
         )
     return Table(
         "Preintegration: the general route against the closed form",

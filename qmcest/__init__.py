@@ -7,6 +7,7 @@ stop.
 from importlib.metadata import version as _version
 
 from qmcest._config import show_config
+from qmcest._legacy import restore_old_names as _restore_old_names
 from qmcest.estimators._adaptive import AdaptiveCVCubature
 from qmcest.estimators._multilevel import MLQMCEstimator
 from qmcest.estimators._regressor import ControlVariateRegressor
@@ -26,3 +27,5 @@ __all__ = [
     "show_config",
 ]
 __version__ = _version("qmcest")
+
+_restore_old_names()

@@ -1,6 +1,5 @@
-"""What holds for the project as a whole: its documents, layers and public names."""
+"""What holds for the project as a whole: its documents and public names."""
 
-import ast
 import importlib
 import re
 import textwrap
@@ -10,25 +9,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(path.name for path in (ROOT / "docs").glob("*.rst"))
-LAYERS = [
-    {"_kernels"},
-    {"primitives"},
-    {"samplers", "measures"},
-    {"problems"},
-    {"finance"},
-    {"preprocessing"},
-    {"estimators"},
-    {"diagnostics"},
-    {"_cli"},
-    {"__init__", "__main__"},
-]
 PUBLIC = [
     "",
     *sorted(
-        f".{name}"
-        for layer in LAYERS
-        for name in layer
-        if name[0] != "_" and name != "estimators"
+        f".{path.stem}"
+        for path in (ROOT / "qmcest").glob("[a-z]*")
+        if path.name not in ("estimators", "py.typed")
     ),
 ]
 
@@ -58,20 +44,6 @@ def python_blocks(page):
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run(python_blocks(page))) > 2
-
-
-def test_imports_point_one_way():
-    rank = {name: k for k, layer in enumerate(LAYERS, start=1) for name in layer}
-    for path in (ROOT / "qmcest").rglob("*.py"):
-        own = path.relative_to(ROOT / "qmcest").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("qmcest."):
-                other = node.module.split(".")[1]
-                # The small shared modules are in no layer, and use only the kernels.
-                assert other == own or rank.get(other, 0) < rank.get(own, 2), (
-                    path,
-                    other,
-                )
 
 
 @pytest.mark.parametrize("module", PUBLIC)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from qmcest import AdaptiveCVCubature, Integral, MLQMCEstimator, ReplicatedRQMCCV
-from qmcest.estimators._storage import FORMAT_VERSION
+from qmcest._format import FORMAT_VERSION
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.samplers import IID, DigitalNet, Faure, Halton, Padded, Sobol, Stratified
 

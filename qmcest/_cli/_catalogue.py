@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from qmcest._validation import check_int, check_real
+from qmcest.base._problem import Problem
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._mortgage import MortgageBackedSecurity
 from qmcest.finance._options import AsianOption
 from qmcest.finance._ratchet import RatchetOption
 from qmcest.problems import Genz, Keister, LinearProduct, NormalProbability, SobolG
-from qmcest.problems._base import Problem
 from qmcest.samplers import Stratified
 from qmcest.samplers._names import SAMPLERS as NAMED_SAMPLERS
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qmcest._warnings import warn
-from qmcest.diagnostics._comparison import SamplerComparison
+from qmcest.diagnostics._comparison import SamplerComparison, measures_of
 from qmcest.diagnostics._plotting import import_pyplot
 
 
@@ -71,7 +71,7 @@ def save_figure(result: SamplerComparison, title: str, path: Path) -> None:
     """Write a PNG with a panel for each measure."""
     from matplotlib.figure import Figure  # without pyplot, so no screen is needed
 
-    measures = result._measured()
+    measures = measures_of(result)
     rows, columns = (2, 2) if len(measures) == 4 else (1, len(measures))
     figure = Figure((5.5 * columns, 4 * rows), layout="constrained")
     for k, measure in enumerate(measures, 1):

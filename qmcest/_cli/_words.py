@@ -9,9 +9,10 @@ from typing import Any
 
 from qmcest._cli._catalogue import PROBLEMS, SAMPLERS, Catalogue
 from qmcest._validation import check_int
-from qmcest.problems._base import Problem
-from qmcest.samplers._base import MAX_POINTS, Sampler
+from qmcest.base._problem import Problem
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._files import read_point_set
+from qmcest.samplers._protocol import MAX_POINTS
 
 _MOST_SIZES = 100_000
 

@@ -1,19 +1,24 @@
 """Comparisons of samplers, measures of difficulty, and plots."""
 
 from qmcest.diagnostics._compare import compare_samplers
+from qmcest.diagnostics._comparison import SamplerComparison
 from qmcest.diagnostics._convergence_display import ConvergenceDisplay
-from qmcest.diagnostics._dimension import effective_dimension
+from qmcest.diagnostics._dimension import EffectiveDimension, effective_dimension
 from qmcest.diagnostics._discrepancy import discrepancy
-from qmcest.diagnostics._levels import check_levels
+from qmcest.diagnostics._levels import LevelReport, check_levels
 from qmcest.diagnostics._multilevel_display import MultilevelDisplay
 from qmcest.diagnostics._projection_display import ProjectionDisplay
-from qmcest.diagnostics._sensitivity import sobol_indices
+from qmcest.diagnostics._sensitivity import SobolIndices, sobol_indices
 from qmcest.diagnostics._spectrum_display import SpectrumDisplay
 
 __all__ = [
     "ConvergenceDisplay",
+    "EffectiveDimension",
+    "LevelReport",
     "MultilevelDisplay",
     "ProjectionDisplay",
+    "SamplerComparison",
+    "SobolIndices",
     "SpectrumDisplay",
     "check_levels",
     "compare_samplers",

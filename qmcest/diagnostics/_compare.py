@@ -11,14 +11,15 @@ from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._validation import check_int
 from qmcest._warnings import warn
+from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._comparison import SamplerComparison
 from qmcest.diagnostics._pick_freeze import N_REPLICATES, sobol_in
 from qmcest.estimators._evaluator import Evaluator, PointSets
 from qmcest.estimators._replicated import ReplicatedRQMCCV
-from qmcest.problems._base import Problem, check_problem
 from qmcest.problems._integral import check_exact
-from qmcest.samplers._base import MAX_POINTS, Sampler
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
+from qmcest.samplers._protocol import MAX_POINTS
 from qmcest.samplers._scipy import ScipySampler
 
 
@@ -64,24 +65,8 @@ def compare_samplers(
 
     Returns
     -------
-    result : object
-        It prints as a table, and has the methods ``plot(measure=None, *, output=0,
-        ax=None)`` and ``to_csv(path)``. Its attributes are below. For a problem with
-        several outputs, the values gain a last axis.
-
-        n_points : ndarray of shape (n_sizes,)
-            The sizes.
-        abs_error : dict of ndarray of shape (n_sizes,)
-            By label, the error of the unrandomized points. NaN for a sampler that has
-            none.
-        mean_abs_error, variance, rmse : dict of ndarray of shape (n_sizes,)
-            Statistics of one replicate's estimate. A sampler that is not randomized
-            has one replicate, so its variance is NaN.
-        rate : dict of float
-            The p of the least-squares fit ``rmse ~ n_points**-p``.
-        reference, reference_error : float
-            The value that errors are measured from, and a 99% bound on its own error,
-            which is 0 for an exact value.
+    SamplerComparison
+        The errors by sampler and size, which print as a table.
 
     Examples
     --------
@@ -96,7 +81,7 @@ def compare_samplers(
     >>> round(result.rate["Monte Carlo"], 1), result.rate["Sobol'"] > 1
     (0.5, True)
     """
-    problem, key = check_problem(problem, "problem"), as_key(random_state)
+    problem, key = as_problem(problem, "problem"), as_key(random_state)
     sizes = _check_sizes(n_points)
     n_replicates = check_int("n_replicates", n_replicates)
     truth = problem.exact if exact is None else check_exact(exact)

@@ -36,7 +36,35 @@ _COLUMNS = (
 
 
 class SamplerComparison:
-    """The errors of several samplers. `compare_samplers` describes the attributes."""
+    """The result of :func:`compare_samplers`.
+
+    It prints as a table, and has the methods ``plot(measure=None, *, output=0,
+    ax=None)`` and ``to_csv(path)``. For a problem with several outputs, the values gain
+    a last axis.
+
+    Attributes
+    ----------
+    n_points : ndarray of shape (n_sizes,)
+        The sizes.
+    abs_error : dict of ndarray of shape (n_sizes,)
+        By label, the error of the unrandomized points. NaN for a sampler that has
+        none.
+    mean_abs_error, variance, rmse : dict of ndarray of shape (n_sizes,)
+        Statistics of one replicate's estimate. A sampler that is not randomized
+        has one replicate, so its variance is NaN.
+    rate : dict of float
+        The p of the least-squares fit ``rmse ~ n_points**-p``.
+    reference, reference_error : float
+        The value that errors are measured from, and a 99% bound on its own error,
+        which is 0 for an exact value.
+
+    Examples
+    --------
+    >>> from qmcest.diagnostics import compare_samplers
+    >>> from qmcest.problems import SobolG
+    >>> list(compare_samplers(SobolG([0, 1]), ["iid", "sobol"], [16, 64]).rmse)
+    ['iid', 'sobol']
+    """
 
     def __init__(
         self,
@@ -79,14 +107,6 @@ class SamplerComparison:
         x = np.log(sizes) - np.log(sizes).mean()
         return -(x @ np.log(rmse[rmse > 0][first])) / (x @ x)
 
-    def _measured(self) -> list[str]:
-        """Return the measures that some sampler has."""
-        return [
-            name
-            for name in MEASURES
-            if not np.isnan(list(getattr(self, name).values())).all()
-        ]
-
     def plot(
         self, measure: str | None = None, *, output: int = 0, ax: Any = None
     ) -> ConvergenceDisplay:
@@ -106,7 +126,7 @@ class SamplerComparison:
         ConvergenceDisplay
             The plot.
         """
-        measured = self._measured()
+        measured = measures_of(self)
         measure = check_choice("measure", measure or measured[-1], measured)
         k = check_output(output, np.size(self.reference))
         curves = {
@@ -152,7 +172,7 @@ class SamplerComparison:
                     yield dict(zip(_COLUMNS, row, strict=True))
 
     def __repr__(self) -> str:
-        measured = self._measured()
+        measured = measures_of(self)
         formats = {"sampler": "s", "output": "d", "n_points": ",d"}
         formats |= dict.fromkeys(measured, ".2e")
         if np.size(self.reference) == 1:
@@ -177,6 +197,15 @@ class SamplerComparison:
         for value, error in np.broadcast(self.reference, self.reference_error):
             source = f"computed, +- {error:.1e} at 99%" if error else "taken as exact"
             yield f"Errors are measured from {value:.12g} ({source})."
+
+
+def measures_of(result: SamplerComparison) -> list[str]:
+    """Return the measures that some sampler has."""
+    return [
+        name
+        for name in MEASURES
+        if not np.isnan(list(getattr(result, name).values())).all()
+    ]
 
 
 def _inert(label: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._validation import check_real
-from qmcest.diagnostics._inputs import align_inputs
+from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._interactions import MAX_GROUPS, Groups, order_tails
 from qmcest.diagnostics._pick_freeze import (
     N_REPLICATES,
@@ -19,13 +19,37 @@ from qmcest.diagnostics._pick_freeze import (
     no_variance,
 )
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.problems._base import Problem, check_problem
-from qmcest.problems._products import Product
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EffectiveDimension:
-    """The result of `effective_dimension`, which describes the attributes."""
+    """The result of :func:`effective_dimension`.
+
+    It prints a summary. For several outputs, each number below is an array.
+
+    Attributes
+    ----------
+    truncation : int
+        The fewest leading coordinates that are shown to explain `proportion`.
+    superposition : int
+        The lowest order of interactions that is shown to explain `proportion`.
+    truncation_bounds, superposition_bounds : tuple of int
+        Limits on the true dimensions, at about 99% confidence. The upper ones are
+        the two values above. Where the limits differ, only a bound is known, which
+        is usual for the superposition dimension once it passes 3 or 4.
+    mean, mean_error : float
+        The mean order of the interactions, weighted by their variances, and a 99%
+        bound on its error.
+    explained : ndarray of shape (d,) or (n_outputs, d)
+        The share of the variance that the first 1, 2, ..., d coordinates explain.
+
+    Examples
+    --------
+    >>> from qmcest.diagnostics import effective_dimension
+    >>> from qmcest.problems import SobolG
+    >>> effective_dimension(SobolG([0, 1, 99])).truncation
+    2
+    """
 
     truncation: Any
     superposition: Any
@@ -82,22 +106,8 @@ def effective_dimension(
 
     Returns
     -------
-    result : object
-        It prints a summary. For several outputs, each number below is an array.
-
-        truncation : int
-            The fewest leading coordinates that are shown to explain `proportion`.
-        superposition : int
-            The lowest order of interactions that is shown to explain `proportion`.
-        truncation_bounds, superposition_bounds : tuple of int
-            Limits on the true dimensions, at about 99% confidence. The upper ones are
-            the two values above. Where the limits differ, only a bound is known, which
-            is usual for the superposition dimension once it passes 3 or 4.
-        mean, mean_error : float
-            The mean order of the interactions, weighted by their variances, and a 99%
-            bound on its error.
-        explained : ndarray of shape (d,) or (n_outputs, d)
-            The share of the variance that the first 1, 2, ..., d coordinates explain.
+    EffectiveDimension
+        The truncation, superposition and mean dimensions.
 
     Examples
     --------
@@ -108,14 +118,14 @@ def effective_dimension(
     >>> result.truncation, result.superposition, round(result.mean, 2)
     (5, 2, 1.05)
     """
-    problem, key = check_problem(problem, "problem"), as_key(random_state)
+    problem, key = as_problem(problem, "problem"), as_key(random_state)
     if check_real("proportion", proportion, above=0) >= 1:
         raise ValueError(f"proportion must be less than 1, got {proportion}.")
     d, shape = problem.dimension, tuple[int, ...]()
     n = check_n_points(n_points, d)
-    problem = align_inputs(problem)
-    if isinstance(problem, Product):
-        tails = [_of_product(problem._variances)]
+    problem = problem._aligned()
+    if (variances := problem._factor_variances()) is not None:
+        tails = [_of_product(variances)]
     else:
         # Spend at most twice as many evaluations on the groups as on the stairs.
         n_groups = min(n, max(32, n << (d + 1).bit_length() >> min(d, MAX_GROUPS)))

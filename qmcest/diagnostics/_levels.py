@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcest._format import FORMAT_VERSION
 from qmcest._memory import require_memory
 from qmcest._random import as_key
 from qmcest._typing import FloatArray, IndexArray, RandomState
 from qmcest._validation import check_int
 from qmcest._warnings import warn
+from qmcest.base._problem import Problem, as_levels
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._multilevel._sampling import LevelSampler
-from qmcest.problems._multilevel import Multilevel, check_multilevel
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
 
@@ -53,6 +54,13 @@ class LevelReport:
         The rates in ``abs(mean) ~ 2**(-alpha * level)``, ``variance ~ 2**(-beta *
         level)`` and ``cost ~ 2**(gamma * level)``, fitted to the finer two thirds of
         the levels. NaN if there is nothing to fit.
+
+    Examples
+    --------
+    >>> from qmcest.diagnostics import check_levels
+    >>> from qmcest.finance import BlackScholes, EuropeanOption
+    >>> check_levels(EuropeanOption(BlackScholes(1, 0.05, 0.2), 1, 1), 3).cost
+    array([1., 2., 4., 8.])
     """
 
     levels: IndexArray
@@ -85,7 +93,7 @@ class LevelReport:
 
 
 def check_levels(
-    problem: Multilevel,
+    problem: Problem,
     max_level: int = 6,
     *,
     n_points: int = 2**8,
@@ -133,7 +141,7 @@ def check_levels(
     >>> round(report.alpha), round(report.beta), report.consistent
     (1, 2, True)
     """
-    problem = check_multilevel(problem, "problem")
+    hierarchy = as_levels(problem, FORMAT_VERSION, "problem")
     levels = np.arange(check_int("max_level", max_level, low=1) + 1)
     n_points, output = (
         check_int("n_points", n_points, low=1),
@@ -145,7 +153,7 @@ def check_levels(
     points, key, rows = as_sampler(sampler), as_key(random_state), []
     with Evaluator(n_jobs=n_jobs) as evaluator:
         for level in levels.tolist():
-            source = LevelSampler(problem, level, points, key, _N_REPLICATES)
+            source = LevelSampler(hierarchy, level, points, key, _N_REPLICATES)
             correction, fine = source.values(n_points, output, evaluator)
             rows.append([_moments(x) for x in (correction, fine, fine - correction)])
     corrections, fines, coarses = (_Moments(*x) for x in np.transpose(rows, (1, 2, 0)))
@@ -157,7 +165,7 @@ def check_levels(
             f"errors from the fine mean of level {worst - 1}. The two must approximate "
             "in the same way, on inputs with the same distribution."
         )
-    cost = np.array([problem._cost(level) for level in levels.tolist()])
+    cost = np.array([hierarchy.cost(level) for level in levels.tolist()])
     return LevelReport(
         levels=levels,
         mean=corrections.mean,

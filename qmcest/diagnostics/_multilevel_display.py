@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from qmcest._validation import check_array
+from qmcest.base._problem import Problem
 from qmcest.diagnostics._levels import LevelReport, check_levels
 from qmcest.diagnostics._plotting import import_pyplot
 from qmcest.estimators._multilevel import MLQMCEstimator
-from qmcest.problems._multilevel import Multilevel
+from qmcest.estimators._tolerance import Tolerance
 
 
 class MultilevelDisplay:
@@ -67,7 +68,7 @@ class MultilevelDisplay:
     def from_estimator(
         cls,
         estimator: MLQMCEstimator,
-        X: Multilevel,
+        X: Problem,
         rmse: ArrayLike | None = None,
         *,
         n_points: int = 2**8,
@@ -100,8 +101,9 @@ class MultilevelDisplay:
             )
         fit = clone(estimator).set_params(warm_start=True)
         if rmse is None:
-            value = np.atleast_1d(fit.fit_predict(X))
-            rmse = fit._state.tolerance.target(value)[0] * np.array([1, 2, 5, 10, 20])
+            tolerance = Tolerance.check(fit.rmse, fit.rel_rmse, ("rmse", "rel_rmse"))
+            target = tolerance.target(np.ravel(fit.fit_predict(X)))
+            rmse = target[0] * np.array([1, 2, 5, 10, 20])
             fit = clone(fit)
         tolerances = np.sort(check_array("rmse", rmse))[::-1]
         samples, cost = [], []

@@ -8,8 +8,9 @@ from scipy.special import stdtrit
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
 from qmcest._warnings import warn
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.estimators._evaluator import Evaluator, PointSets
-from qmcest.problems._base import Problem, Values, without_controls
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
 from qmcest.samplers._sobol import MAX_DIMENSION, Sobol
@@ -74,11 +75,13 @@ class PickFreeze(Problem):
     both get the best coordinates of the sampler, and then any `extra` ones.
     """
 
-    _user_code = True  # each point costs many evaluations
-
     def __init__(self, f: Scaled, extra: int = 0) -> None:
         self._f, self._d = f, f.problem.dimension
-        self.dimension, self._gaussian = 2 * self._d + extra, f.problem._gaussian
+        self.dimension = 2 * self._d + extra
+        # Each point costs many evaluations, so even a few are shared out.
+        self._traits = ProblemTraits(
+            gaussian=f.problem._traits.gaussian, user_code=True
+        )
 
     def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:
         """Return (1 + parts, outputs, n) values. The points may be overwritten."""

@@ -6,15 +6,33 @@ import numpy as np
 
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState
-from qmcest.diagnostics._inputs import align_inputs
+from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled, check_n_points
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.problems._base import Problem, check_problem
 
 
 @dataclass(frozen=True, eq=False)
 class SobolIndices:
-    """The result of `sobol_indices`, which describes the attributes."""
+    """The result of :func:`sobol_indices`.
+
+    Its attributes have shape ``(d,)``, or ``(n_outputs, d)``.
+
+    Attributes
+    ----------
+    first_order : ndarray
+        The share of each coordinate alone. Noise may take it below 0.
+    total : ndarray
+        The share of each coordinate with all its interactions.
+    first_order_error, total_error : ndarray
+        Error bounds, each meant to hold 99 times in 100.
+
+    Examples
+    --------
+    >>> from qmcest.diagnostics import sobol_indices
+    >>> from qmcest.problems import SobolG
+    >>> sobol_indices(SobolG([0, 1]), random_state=0).first_order.round(2)
+    array([0.75, 0.19])
+    """
 
     first_order: FloatArray
     total: FloatArray
@@ -53,15 +71,8 @@ def sobol_indices(
 
     Returns
     -------
-    result : object
-        Its attributes have shape ``(d,)``, or ``(n_outputs, d)``.
-
-        first_order : ndarray
-            The share of each coordinate alone. Noise may take it below 0.
-        total : ndarray
-            The share of each coordinate with all its interactions.
-        first_order_error, total_error : ndarray
-            Error bounds, each meant to hold 99 times in 100.
+    SobolIndices
+        The first-order and total indices, with their errors.
 
     Examples
     --------
@@ -71,9 +82,9 @@ def sobol_indices(
     >>> sobol_indices(problem, random_state=0).total.round(2)
     array([0.2, 0.8, 0. ])
     """
-    problem, key = check_problem(problem, "problem"), as_key(random_state)
+    problem, key = as_problem(problem, "problem"), as_key(random_state)
     n = check_n_points(n_points, problem.dimension)
-    problem = align_inputs(problem)
+    problem = problem._aligned()
     with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
         f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
         shares = _Radial(f).shares(n, evaluator, derive_key(key, 1))

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from qmcest._typing import FloatArray
 from qmcest.diagnostics._plotting import check_output, fitted_estimator, get_axes
-from qmcest.estimators._adaptive import AdaptiveCVCubature, _cone
+from qmcest.estimators._adaptive import AdaptiveCVCubature
+from qmcest.estimators._adaptive._cone import band
+from qmcest.estimators._adaptive._estimator import ordered_spectra
 
 _MOST_DOTS = 4000
 
@@ -49,8 +51,8 @@ class SpectrumDisplay:
     ) -> None:
         self.coefficients = np.abs(coefficients)
         self.controlled = None if controlled is None else np.abs(controlled)
-        band = _cone.band(len(self.coefficients))
-        self.band = (band.start, band.stop)
+        wavenumbers = band(len(self.coefficients))
+        self.band = (wavenumbers.start, wavenumbers.stop)
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, output: int = 0, ax: Any = None) -> Self:
@@ -75,13 +77,8 @@ class SpectrumDisplay:
             raise TypeError(
                 f"{type(fitted).__name__} keeps no spectrum. Fit an AdaptiveCVCubature."
             )
-        state = fitted._state
-        k = check_output(output, state.record.n_outputs)
-        f, h = state.spectra[k], state.spectra[state.record.n_outputs :]
-        kappa, coef = state.outputs[k].kappa, state.outputs[k].coef
-        if not len(h):
-            return cls(f[kappa]).plot(ax)
-        return cls(f[_cone.order(f)], (f - coef @ h)[kappa]).plot(ax)
+        k = check_output(output, np.size(fitted.integral_))
+        return cls(*ordered_spectra(fitted, k)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw some of the coefficients as dots, and their mean in each octave.

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -12,43 +11,23 @@ from sklearn.utils.validation import check_is_fitted
 
 from qmcest._description import as_plain, first_difference
 from qmcest._random import as_key
-from qmcest._typing import FloatArray, RandomState, Value
+from qmcest._typing import RandomState, Value
 from qmcest._validation import check_bool
+from qmcest.base._problem import Problem
 from qmcest.estimators import _storage
 from qmcest.estimators._evaluator import Evaluator
+from qmcest.estimators._run import FitConfiguration, Run, State, cannot_resume, drive
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What a fit started from, and what resuming it must keep."""
-
-    sampler: Sampler
-    key: int
-    settings: dict[str, Any]  # the estimator's, as plain data
-    problem: Any  # its arguments, as plain data
-    version: int = _storage.FORMAT_VERSION  # points are mapped as they were then
-
-
-@dataclass(frozen=True)
-class State:
-    """All that a fit has learned after a whole round. It never holds the problem."""
-
-    origin: Origin
-
 
 S = TypeVar("S", bound=State)
 
 
 class BaseCubature(BaseEstimator, Generic[S]):
-    """Base of the estimators.
+    """Base of the estimators. Each supplies a `Run` to fit, and one to predict."""
 
-    A fit is a loop that replaces `_state` after each round. A state is never changed,
-    so whatever interrupts a round leaves the last one whole.
-    """
-
-    _state_type: ClassVar[type]
+    # The types of the attributes that a pickle holds as plain data.
+    _stored_types: ClassVar[dict[str, type]]
     # The parameters that shape the rounds, and so cannot change when a fit resumes.
     _settings: ClassVar[tuple[str, ...]]
 
@@ -63,9 +42,34 @@ class BaseCubature(BaseEstimator, Generic[S]):
     integral_: Value
     error_: Value
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Learn a cubature rule for a problem, and the problem's value."""
-        raise NotImplementedError
+    def fit(self, X: Problem, y: None = None) -> Self:
+        """Add points until the error is within the tolerance.
+
+        Parameters
+        ----------
+        X : problem
+            What to integrate, such as an :class:`Integral` or an option. For
+            :class:`MLQMCEstimator`, a :class:`MultilevelIntegral` or an option without
+            discrete dates.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        evaluator, run = self._evaluator(), self._start(X)
+        if run.state is None:
+            self._forget()
+        try:
+            with evaluator:
+                for self._state in drive(run, evaluator):
+                    pass
+        finally:
+            self._publish(run)
+        run.warn()
+        return self
 
     def fit_predict(self, X: Any, y: None = None) -> Value:
         """Fit a problem and return its value.
@@ -139,35 +143,53 @@ class BaseCubature(BaseEstimator, Generic[S]):
             params["sampler"] = as_sampler(sampler)
         return super().set_params(**params)
 
+    def _start(self, X: Any) -> Run[S]:
+        """Check the parameters, and return a run that goes on from any state to resume."""
+        raise NotImplementedError
+
+    def _replay(self, X: Any, with_error: bool) -> Run[Any]:
+        """Return a run that applies the fitted rule. Its error may be NaN if not wanted."""
+        raise NotImplementedError
+
     def _apply(
         self, X: Any, evaluator: Evaluator, with_error: bool
     ) -> tuple[Value, Value]:
-        """Apply the fitted rule to one problem. The error may be NaN if not wanted."""
-        raise NotImplementedError
+        run = self._replay(X, with_error)
+        for _ in drive(run, evaluator):
+            pass
+        if with_error:
+            run.warn()
+        return run.progress()[:2]
+
+    def _publish(self, run: Run[S]) -> None:
+        """Keep the finished rounds of a run, and set the fitted attributes from them."""
+        if run.state is not None:
+            self._state = run.state
+            self.__dict__.update(run.attributes())
 
     def _evaluator(self) -> Evaluator:
         return Evaluator(
             batch_size=self.batch_size, n_jobs=self.n_jobs, verbose=self.verbose
         )
 
-    def _begin(self, problem: Any) -> tuple[Origin, S | None]:
-        """Return the origin of this fit, and the state to go on from if it resumes."""
+    def _plain_settings(self, sampler: Sampler) -> dict[str, Any]:
+        names = (*self._settings, "random_state")
+        settings = {name: as_plain(getattr(self, name)) for name in names}
+        return settings | {"sampler": as_plain(sampler)}
+
+    def _begin(self, problem: Any) -> tuple[FitConfiguration, S | None]:
+        """Return the configuration for a plain problem, and any state to resume."""
         sampler = as_sampler(self.sampler)
-        settings = {name: as_plain(getattr(self, name)) for name in self._settings}
-        settings |= {
-            "sampler": as_plain(sampler),
-            "random_state": as_plain(self.random_state),
-        }
+        settings = self._plain_settings(sampler)
         if not (check_bool("warm_start", self.warm_start) and hasattr(self, "_state")):
-            return Origin(
-                sampler, as_key(self.random_state), settings, as_plain(problem)
-            ), None
-        origin = self._state.origin
-        if name := first_difference(origin.settings, settings):
+            key = as_key(self.random_state)
+            return FitConfiguration(sampler, key, settings, problem), None
+        old = self._state.configuration
+        if name := first_difference(old.settings, settings):
             raise cannot_resume(f"{name} has changed")
-        if name := first_difference(origin.problem, as_plain(problem), "type"):
+        if name := first_difference(old.problem, problem, "type"):
             raise cannot_resume(f"X is a different problem: its {name} has changed")
-        return origin, self._state
+        return old, self._state
 
     def _forget(self) -> None:
         """Drop the last fit, so that a refit that fails cannot pass it off as its own."""
@@ -175,31 +197,19 @@ class BaseCubature(BaseEstimator, Generic[S]):
             delattr(self, name)
         self.__dict__.pop("_state", None)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "integral_")
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return _storage.dump(self.__dict__)
+        return _storage.dump(self.__dict__, self._stored_types)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         # A parameter that was added after the pickle was made gets its default.
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        self.__dict__.update(defaults | _storage.load(stored, self._state_type))
-
-
-def cannot_resume(
-    reason: str = "X is a different problem: it gives other values at the same points",
-) -> ValueError:
-    """Return the error for a warm start that would mix two different fits."""
-    return ValueError(
-        f"warm_start=True cannot resume the last fit, because {reason}. Undo the "
-        "change, or set warm_start=False to start afresh."
-    )
-
-
-def as_value(array: FloatArray, shape: tuple[int, ...]) -> Value:
-    """Return one number for each output as a float, or as an array of one's own."""
-    return array.copy() if shape else float(array[0])
+        self.__dict__.update(defaults | _storage.load(stored, self._stored_types))

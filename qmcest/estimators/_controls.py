@@ -8,10 +8,10 @@ import numpy as np
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array, check_choice
 from qmcest._warnings import warn
+from qmcest.base._problem import Problem
 from qmcest.estimators._diagnosis import read_rows
 from qmcest.estimators._evaluator import Record
 from qmcest.estimators._rules import unseen_event
-from qmcest.problems._base import Problem
 
 # A control's mean is called wrong when it is off by this many of its own error bounds.
 _WRONG_MEAN = 10.0
@@ -21,7 +21,7 @@ def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | Flo
     """Accept the name of a rule, or fixed coefficients for the problem's controls."""
     if coef is None or isinstance(coef, str):
         return check_choice("coef", coef, rules)
-    fixed, n_controls = as_real_array("coef", coef), len(problem._control_means)
+    fixed, n_controls = as_real_array("coef", coef), problem._traits.n_controls
     if fixed.size or n_controls:
         fixed = check_array("coef", fixed, ndim=2 if fixed.ndim > 1 else 1)
     if fixed.shape[-1] != n_controls:
@@ -45,7 +45,9 @@ def fixed_coefficients(coef: FloatArray, n_outputs: int, n_controls: int) -> Flo
 def controlled(means: FloatArray, coef: FloatArray, problem: Problem) -> FloatArray:
     """Correct the outputs in (outputs + controls, ...) means by their controls."""
     k = len(coef)
-    return means[:k] - (np.subtract(means[k:].T, problem._control_means) @ coef.T).T
+    return (
+        means[:k] - (np.subtract(means[k:].T, problem._traits.control_means) @ coef.T).T
+    )
 
 
 def check_control_means(
@@ -58,7 +60,7 @@ def check_control_means(
     if not record.count:  # it was stored in format 1, and checked then
         return
     k = record.n_outputs
-    for j, given in enumerate(problem._control_means):
+    for j, given in enumerate(problem._traits.control_means):
         gap, size = abs(seen[j] - given), max(abs(given), record.magnitude[k + j])
         # A jump or a rare value may have escaped the points.
         least = unseen_event(record.spread[k + j], record.count)
@@ -67,7 +69,7 @@ def check_control_means(
             continue
         if read_rows(record, slice(k + j, k + j + 1)).trusted[0]:
             warn(
-                f"The mean of {problem._control_names[j]} is given as {given:.10g}, but "
-                f"its values average {seen[j]:.10g} +- {error:.2g}. A wrong mean biases "
-                "the integral beyond its error bound: check control_means."
+                f"The mean of {problem._traits.control_names[j]} is given as "
+                f"{given:.10g}, but its values average {seen[j]:.10g} +- {error:.2g}. A "
+                "wrong mean biases the integral beyond its error bound: check control_means."
             )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, IndexArray
+from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._record import (
     EPSILON,
@@ -22,7 +23,6 @@ from qmcest.estimators._rules import (
     read_tail,
     unseen_event,
 )
-from qmcest.problems._base import Problem
 
 _FIRST_POINTS = 1023
 # A function can blow rounding errors up to this share of its size, as cos(1e5 * x) does.
@@ -135,20 +135,23 @@ class Diagnosis:
         doubt[~self._frequent] = Doubt.FEW_EVENTS
         doubt[noise | ~record.varied[:k]] = Doubt.NO_VARIATION
         if doubt.any():  # asking may cost the problem a pilot run
-            doubt[np.broadcast_to(self._problem._constant, k)] = Doubt.NONE
+            doubt[np.broadcast_to(self._problem._is_constant(), k)] = Doubt.NONE
         return doubt
 
     def _jumps(self, outputs: NDArray[np.bool_], points: PointSets) -> FloatArray:
-        """Return the height of the jumps in some of the outputs."""
+        """Return the height of the jumps in some outputs, with or without their controls.
+
+        A control's jump may lie in the same slice as the output's, and yet not on it.
+        """
         record, rows = self._record, np.flatnonzero(outputs)
-        sample, left = record.sample, self._residuals(rows)
-        height = jump_height(
-            sample.blocks(points), left - left[:, :1], points.dimension
-        )
-        values = sample.values[rows]
+        values = both = record.sample.values[rows]
+        if self._coef.any():
+            both = np.vstack([values, self._residuals(rows)])
+        heights = jump_height(record.sample.blocks(points), both, points.dimension)
         if record.count > values.shape[1]:
             values = np.hstack([values, *record.extremes[:, rows]])
-        return np.maximum(height, gap_height(values) * ~self._coef[rows].any(axis=1))
+        gaps = gap_height(values, 1 + points.tent)
+        return np.maximum(heights.reshape(-1, len(rows)).max(axis=0), gaps)
 
     def _residuals(self, rows: IndexArray | slice) -> FloatArray:
         """Return the sample of some outputs, less their controls."""
@@ -176,7 +179,7 @@ class Diagnosis:
         self.inflation = np.where(shown, actual.inflation, tail.inflation)
         self.inflation = np.where(best.trusted & ~shown, best.inflation, self.inflation)
         self._light = self._light | shown
-        if self._problem._matched:
+        if self._problem._traits.matched:
             self._mass[controlled], self._light[controlled] = 0, True
         else:
             mismatch = unseen_event(record.spread[:k], record.count, alpha)

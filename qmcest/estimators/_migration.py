@@ -15,13 +15,14 @@ def upgrade_from_1(attributes: Fields) -> Fields:
     if "_state" not in attributes:
         return attributes
     state = dict(attributes["_state"])
-    state["origin"] = state["origin"] | {"version": 1}
+    state["configuration"] = state.pop("origin") | {"version": 1}
     if "increments" in state:
         state["increments"] = tuple(
-            tuple(map(_with_record, level)) for level in state["increments"]
+            tuple(_increment(each, doubling) for doubling, each in enumerate(level))
+            for level in state["increments"]
         )
     else:
-        state = _with_record(state)
+        state = _with_record(state, attributes["n_samples_"])
         # A fit that had not converged is judged afresh after its next round.
         doubt = Doubt.NONE if attributes["converged_"] else Doubt.FEW_EVENTS
         state["doubt"] = np.full(len(state["coef"]), doubt, dtype=np.int8)
@@ -30,10 +31,17 @@ def upgrade_from_1(attributes: Fields) -> Fields:
             {name: output[name] for name in ("coef", "kappa", "limits")}
             for output in state["outputs"]
         )
-    return attributes | {"_state": state}
+    return attributes | {"_state": state, "n_evaluations_": attributes["n_samples_"]}
 
 
-def _with_record(fields: Fields) -> Fields:
+def _increment(fields: Fields, doubling: int) -> Fields:
+    """Count the fine values of a level among its outputs."""
+    fields = _with_record(fields, fields["means"].shape[1] << max(doubling - 1, 0))
+    fields["record"]["shape"] = (2, *fields["record"]["shape"])
+    return fields
+
+
+def _with_record(fields: Fields, n_points: int) -> Fields:
     """Replace a range of values by extremes. The tails are read from later values."""
     fields = dict(fields)
     old = fields.pop("witness")
@@ -50,6 +58,7 @@ def _with_record(fields: Fields) -> Fields:
             "chunks": np.empty((0, 4), np.int64),
         },
         "mismatches": None,
+        "n_evaluations": n_points,
         "epsilon": 0.0,
     }
     return fields | {"record": record}

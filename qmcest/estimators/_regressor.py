@@ -14,7 +14,7 @@ from qmcest._validation import check_bool
 from qmcest.estimators._least_deviations import least_deviations
 
 # A spread below this share of a column's size is taken for rounding error.
-_ROUNDING = 16 * np.finfo(float).eps
+_NO_SPREAD = 16 * np.finfo(float).eps
 # A combination of standardized controls with less spread than this is left out.
 _COLLINEAR = 1e-9
 
@@ -162,7 +162,7 @@ def standardize(columns: FloatArray, centre: bool) -> tuple[FloatArray, FloatArr
         columns -= columns[0].copy()  # exact for a constant, which a mean need not be
         columns -= columns.mean(axis=0)
     spread = np.sqrt(np.mean(columns**2, axis=0))
-    spread[spread < _ROUNDING] = 0
+    spread[spread < _NO_SPREAD] = 0
     return columns / np.where(spread > 0, spread, np.inf), spread * size
 
 

@@ -1,17 +1,32 @@
 """What the two single-level estimators have in common."""
 
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qmcest._description import as_plain, first_difference
 from qmcest._typing import FloatArray
-from qmcest.estimators._base import BaseCubature, State, as_value
-from qmcest.estimators._evaluator import Evaluator, Record
+from qmcest.base._measure import Measure, as_measure
+from qmcest.base._problem import Problem, as_problem
+from qmcest.estimators._base import BaseCubature
+from qmcest.estimators._criterion import StoppingCriterion
+from qmcest.estimators._evaluator._chunks import PointSets
+from qmcest.estimators._evaluator._evaluator import Evaluator
+from qmcest.estimators._evaluator._record import Record, check_same_shape
+from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._run import (
+    FitConfiguration,
+    Progress,
+    Run,
+    State,
+    as_value,
+    cannot_resume,
+)
+from qmcest.estimators._told import Question, Told, points_of
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.estimators._verdict import Verdict
-from qmcest.problems._base import Problem
+from qmcest.samplers._names import as_sampler
 
 
 @dataclass(frozen=True)
@@ -25,16 +40,9 @@ class SingleLevelState(State):
     sizes: NDArray[np.int64]  # the points in all, after each round
     history: FloatArray  # (rounds, 2, outputs): the integral and its sampling error
 
-    def judge(self, problem: Problem, tolerance: Tolerance | None) -> Verdict:
-        """Hold the latest round against a tolerance, if there is one."""
-        (integral, error), n_samples = self.history[-1], int(self.sizes[-1])
-        return Verdict(
-            problem, self.record, n_samples, integral, error, self.doubt, tolerance
-        )
-
     def check_fits(self, problem: Problem) -> None:
         """Raise unless this rule can be applied to a problem."""
-        dimension, n_controls = problem.dimension, len(problem._control_means)
+        dimension, n_controls = problem.dimension, problem._traits.n_controls
         if (dimension, n_controls) != (self.dimension, self.coef.shape[1]):
             raise ValueError(
                 f"X has dimension {dimension} and {n_controls} controls, but the rule "
@@ -56,27 +64,259 @@ def record_round(
 S = TypeVar("S", bound=SingleLevelState)
 
 
+class Goal(NamedTuple):
+    """When a single-level run stops."""
+
+    tolerance: Tolerance | None  # None for a fixed size
+    max_samples: int
+    # For a run that applies a fitted rule: the shape of its outputs.
+    shape: tuple[int, ...] | None = None
+
+
+class SingleLevelRun(Run[S]):
+    """A run on one problem of a fixed dimension, in rounds of growing size."""
+
+    points: PointSets
+
+    def __init__(
+        self, problem: Problem, configuration: FitConfiguration, goal: Goal
+    ) -> None:
+        self.problem, self.configuration, self.goal = problem, configuration, goal
+        self.traits = configuration.sampler._traits(problem.dimension)
+        self._judged: tuple[S, StoppingCriterion] | None = None
+
+    def next_round(self) -> Request:
+        """Return the first round or the one after the state, even if none is needed."""
+        raise NotImplementedError
+
+    def advance(self, values: FloatArray, record: Record) -> S:
+        """Return the state after a round, from its values and the record of them all."""
+        raise NotImplementedError
+
+    def obstacle(self, state: S) -> str:
+        """Say what stands in the way of another round, if anything."""
+        raise NotImplementedError
+
+    def resume(self, state: S) -> None:
+        """Go on from an earlier state."""
+        self.state = state
+
+    def request(self) -> Request | None:
+        if self.state is None:
+            return self.next_round()
+        applying = self.goal.shape is not None
+        if (self.criterion.finished and not applying) or self.obstacle(self.state):
+            return None
+        return self.next_round()
+
+    def update(self, batch: Batch) -> None:
+        if self.goal.shape is not None:
+            check_same_shape(batch.record.shape, self.goal.shape)
+        record = batch.record.after(self.state.record if self.state else None)
+        self.state = self.advance(batch.values, record)
+
+    @property
+    def criterion(self) -> StoppingCriterion:
+        """The latest round, held against the tolerance."""
+        state = self.state
+        assert state is not None
+        if self._judged is None or self._judged[0] is not state:
+            (integral, error), n_samples = state.history[-1], int(state.sizes[-1])
+            criterion = StoppingCriterion(
+                self.problem,
+                state.record,
+                n_samples,
+                integral,
+                error,
+                state.doubt,
+                self.goal.tolerance,
+            )
+            self._judged = state, criterion
+        return self._judged[1]
+
+    def progress(self) -> Progress:
+        assert self.state is not None
+        criterion, shape = self.criterion, self.state.record.shape
+        integral, error = (
+            as_value(x, shape) for x in (criterion.integral, criterion.error)
+        )
+        return Progress(integral, error, criterion.target)
+
+    def attributes(self) -> dict[str, Any]:
+        state, criterion = self.state, self.criterion
+        assert state is not None
+        (integral, error, _), shape = self.progress(), state.record.shape
+        rounds = state.history + np.outer([0, 1], criterion.bias)
+        fitted = {
+            "integral_": integral,
+            "error_": error,
+            "n_samples_": criterion.n_samples,
+            "n_evaluations_": state.record.n_evaluations,
+            "converged_": criterion.converged,
+            "history_": [
+                {
+                    "n_samples": n,
+                    "integral": as_value(a, shape),
+                    "error": as_value(b, shape),
+                }
+                for n, (a, b) in zip(state.sizes.tolist(), rounds, strict=True)
+            ],
+        }
+        if state.coef.size:
+            fitted["coef_"] = state.coef.reshape(*shape, -1).copy()
+        return fitted
+
+    def warn(self) -> None:
+        assert self.state is not None
+        if self.goal.shape is not None:
+            remedy = "Fit this problem itself, with a tolerance."
+        elif self.goal.tolerance is None:
+            remedy = "Raise n_points, or give atol or rtol so that the design can grow."
+        else:
+            remedy = self.obstacle(self.state)
+        self.criterion.warn_if_short(remedy)
+
+
 class SingleLevelCubature(BaseCubature[S]):
     """Base of the estimators that take one problem of a fixed dimension."""
 
-    def _publish(self, state: S, verdict: Verdict, evaluator: Evaluator) -> None:
-        """Keep a finished round, and set the fitted attributes from it."""
-        shape, bias = state.record.shape, verdict.bias
-        self._state = state
-        self.integral_ = as_value(verdict.integral, shape)
-        self.error_ = as_value(verdict.error, shape)
-        self.n_samples_ = verdict.n_samples
-        self.converged_ = verdict.converged
-        rounds = state.history + np.outer([0, 1], bias)
-        self.history_: list[dict[str, Any]] = [
-            {"n_samples": size, "integral": integral, "error": error}
-            for size, (integral, error) in zip(
-                state.sizes.tolist(),
-                rounds if shape else rounds[..., 0].tolist(),
-                strict=True,
+    _question: Question
+
+    def _open(
+        self, problem: Problem, configuration: FitConfiguration
+    ) -> SingleLevelRun[S]:
+        """Check the parameters, and return a run that has not begun."""
+        raise NotImplementedError
+
+    def _start(self, X: Any) -> SingleLevelRun[S]:
+        problem = as_problem(X)
+        configuration, state = self._begin(as_plain(X))
+        run = self._open(problem._as_of(configuration.version), configuration)
+        if state is not None:
+            if not state.record.recognizes(run.problem, run.points):
+                raise cannot_resume()
+            run.resume(state)
+        self.__dict__.pop("_question", None)
+        return run
+
+    def ask(self, domain: int | Measure) -> FloatArray | None:
+        """Return the points of the next round, for an integrand that runs elsewhere.
+
+        Give their values to :meth:`tell`, perhaps much later and after pickling the
+        estimator. The result is that of `fit` on an :class:`Integral`. Once the tolerance
+        is met this returns None, until the tolerance is tightened or the domain changes.
+        For another integrand on the same domain, use a new estimator.
+
+        Parameters
+        ----------
+        domain : int or measure
+            The dimension of a unit cube, or a domain from :mod:`qmcest.measures`.
+
+        Returns
+        -------
+        ndarray of shape (n, d) or None
+            The points in the domain, which are the same until they are told. None if the
+            fit has ended.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from qmcest import AdaptiveCVCubature
+        >>> estimator = AdaptiveCVCubature(atol=1e-5, random_state=0)
+        >>> while (x := estimator.ask(3)) is not None:
+        ...     _ = estimator.tell(np.exp(x.sum(axis=1)))
+        >>> round(estimator.integral_, 4)
+        5.0732
+        """
+        measure, question = as_measure(domain), self.__dict__.get("_question")
+        integral = {"type": "Integral", "domain": as_plain(domain)}
+        change = question and self._change_since(question, integral, measure.dimension)
+        if question and change and not question.finished:
+            raise _interrupted(change)
+        if question and not change:
+            configuration, state = question.configuration, self.__dict__.get("_state")
+        else:
+            question, (configuration, state) = None, self._begin(integral)
+        run = self._open(Told(measure.dimension), configuration)
+        if state is not None:
+            state.check_fits(run.problem)
+            run.resume(state)
+        request = run.next_round() if question and question.n_points else run.request()
+        if request is None:
+            self._publish(run)  # the tolerance may have changed
+            return None
+        points, log_weights, mass = points_of(request, measure)
+        if state is None:
+            self._forget()
+        self._question = Question(
+            configuration,
+            measure.dimension,
+            request.chunk.size,
+            False,
+            log_weights,
+            mass,
+        )
+        return np.ascontiguousarray(points.T)
+
+    def tell(self, values: ArrayLike) -> Self:
+        """Take in the integrand's values at the points that :meth:`ask` gave last.
+
+        Values that are refused change nothing, so the round can be told again.
+
+        Parameters
+        ----------
+        values : array_like of shape (n,) or (n, n_outputs)
+            Finite values, in the order of the points. The domain's weights are applied
+            here.
+
+        Returns
+        -------
+        self
+            The estimator, with the fitted attributes of the rounds so far.
+        """
+        question, state = self.__dict__.get("_question"), vars(self).get("_state")
+        if not (question and question.n_points):
+            raise ValueError(
+                "No points are waiting for values. Call ask(domain) first."
             )
-        ]
-        self.__dict__.pop("coef_", None)
-        if state.coef.size:
-            self.coef_ = state.coef.reshape(*shape, -1).copy()
-        evaluator.report(self.integral_, self.error_, verdict.target)
+        configuration, problem = question.configuration, Told(question.dimension)
+        if change := self._change_since(
+            question, configuration.problem, problem.dimension
+        ):
+            raise _interrupted(change)
+        problem.take(values, question, state and state.record.shape)
+        run = self._open(problem, configuration)
+        if state is not None:
+            run.resume(state)
+        with Evaluator(batch_size=self.batch_size) as evaluator:
+            run.update(evaluator.run(run.next_round()._replace(checked=False)))
+        finished = run.request() is None
+        self._publish(run)
+        self._question = Question(configuration, question.dimension, 0, finished)
+        if finished:
+            run.warn()
+        return self
+
+    def _change_since(
+        self, question: Question, problem: Any, dimension: int
+    ) -> str | None:
+        """Name a parameter, or the domain, if it differs from that of a question."""
+        old = question.configuration
+        if dimension != question.dimension or first_difference(
+            old.problem, problem, "X"
+        ):
+            return "domain"
+        return first_difference(
+            old.settings, self._plain_settings(as_sampler(self.sampler))
+        )
+
+    def _forget(self) -> None:
+        super()._forget()
+        self.__dict__.pop("_question", None)
+
+
+def _interrupted(change: str) -> ValueError:
+    return ValueError(
+        f"{change} has changed in the middle of a fit by ask and tell. Undo the change, or "
+        "use a new estimator."
+    )

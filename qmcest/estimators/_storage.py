@@ -9,32 +9,25 @@ upgrades the older ones.
 from dataclasses import is_dataclass
 from typing import Any, get_args, get_origin, get_type_hints
 
+from qmcest._format import FORMAT_VERSION, check_version
 from qmcest.estimators._migration import upgrade_from_1
 
-FORMAT_VERSION = 2
+
+def dump(attributes: dict[str, Any], types: dict[str, type]) -> dict[str, Any]:
+    """Return what to pickle for an estimator's attributes, with the `types` flattened."""
+    flat = {
+        name: _flatten(attributes[name]) for name in types.keys() & attributes.keys()
+    }
+    return attributes | flat | {"format_version": FORMAT_VERSION}
 
 
-def dump(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Return what to pickle for an estimator's attributes."""
-    stored = attributes | {"format_version": FORMAT_VERSION}
-    if "_state" in stored:
-        stored["_state"] = _flatten(stored["_state"])
-    return stored
-
-
-def load(stored: dict[str, Any], state_type: type) -> dict[str, Any]:
-    """Return an estimator's attributes from what `dump` gave."""
+def load(stored: dict[str, Any], types: dict[str, type]) -> dict[str, Any]:
+    """Return an estimator's attributes from what `dump` gave, with the `types` restored."""
     attributes = dict(stored)
-    version = attributes.pop("format_version", None)
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise ValueError(
-            f"This estimator was pickled in format version {version}, and this qmcest "
-            f"reads versions up to {FORMAT_VERSION}. Upgrade qmcest."
-        )
-    if version == 1:
+    if check_version(attributes.pop("format_version", None), "estimator") == 1:
         attributes = upgrade_from_1(attributes)
-    if "_state" in attributes:
-        attributes["_state"] = _rebuild(attributes["_state"], state_type)
+    for name in types.keys() & attributes.keys():
+        attributes[name] = _rebuild(attributes[name], types[name])
     return attributes
 
 

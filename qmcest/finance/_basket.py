@@ -13,7 +13,7 @@ from qmcest._validation import as_real_array, check_array, check_real
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._closed_forms import expected_lognormal
 from qmcest.finance._contract import Contract, Options
-from qmcest.finance._model import Asset, Model, Path, check_model
+from qmcest.finance._model import Asset, Model, Path, require_model
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._scan import merge_breaks
 from qmcest.finance._sde import log_prices
@@ -146,13 +146,13 @@ class Basket(Model):
         if len(assets) < len(self.models):
             return None
         growth = times[-1] * np.array([asset._growth for asset in assets])
-        if payoff.shape == payoffs.FORWARD and payoff.level != payoffs.GEOMETRIC:
+        if payoff.shape == payoffs.FORWARD and payoff.statistic != payoffs.GEOMETRIC:
             return payoff.sign * (
                 float(self._holdings @ np.exp(growth)) - payoff.strike
             )
         value, held = self._holdings.sum(), np.count_nonzero(self._holdings)
         # A basket that holds one asset is its own geometric basket.
-        lognormal = payoff.level == payoffs.GEOMETRIC or held == 1
+        lognormal = payoff.statistic == payoffs.GEOMETRIC or held == 1
         if not (lognormal and value > 0 and (self._holdings >= 0).all()):
             return None
         shares = self._holdings / value
@@ -173,7 +173,7 @@ class Basket(Model):
 def _check_models(models: Iterable[Asset]) -> tuple[Asset, ...]:
     if not isinstance(models, Iterable):
         raise TypeError(f"models must be a list of models, got {models!r:.80}.")
-    assets = tuple(check_model("Each of models", model, Asset) for model in models)
+    assets = tuple(require_model("Each of models", model, Asset) for model in models)
     if not assets:
         raise ValueError("models must hold at least one model.")
     if len(rates := {asset.rate for asset in assets}) > 1:

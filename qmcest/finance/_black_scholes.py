@@ -90,16 +90,16 @@ class BlackScholes(Asset):
         if barrier := payoff.barrier:
             # A path that ends in the money may have had to cross the barrier.
             side = 1 if barrier.up else -1
-            if side != payoff.sign or side * (barrier.level - payoff.strike) > 0:
+            if side != payoff.sign or side * (barrier.price - payoff.strike) > 0:
                 return None
             plain = replace(payoff, barrier=None)
             return self._expected(plain, times) if barrier.knock_in else 0.0
-        if payoff.level == payoffs.ARITHMETIC and len(times) > 1:
+        if payoff.statistic == payoffs.ARITHMETIC and len(times) > 1:
             if payoff.shape != payoffs.FORWARD:
                 return None
             forward = self.spot * np.exp(self._growth * times).mean()
             return payoff.sign * (float(forward) - payoff.strike)
-        if payoff.level == payoffs.TERMINAL:
+        if payoff.statistic == payoffs.TERMINAL:
             times = times[-1:]
         # The mean log price is normal. Of the d^2 pairs of dates, 2(d - k) + 1 have
         # date k as their earlier one, which is their covariance.
@@ -115,13 +115,13 @@ class BlackScholes(Asset):
         if payoff.looks_back:
             extreme = expected_extreme(self._growth * maturity, variance, -payoff.sign)
             return self._lookback(payoff, maturity, extreme)
-        if payoff.level == payoffs.ARITHMETIC:
+        if payoff.statistic == payoffs.ARITHMETIC:
             if not self._deterministic:
                 return None
             return expected_lognormal(
                 payoff, start + math.log(exprel(end - start)), 0.0
             )
-        if payoff.level == payoffs.GEOMETRIC:
+        if payoff.statistic == payoffs.GEOMETRIC:
             return expected_lognormal(payoff, (start + end) / 2, variance / 3)
         plain = expected_lognormal(payoff, end, variance)
         if payoff.barrier is None:

@@ -11,7 +11,7 @@ from qmcest.finance._payoff import Payoff
 
 
 def expected_lognormal(payoff: Payoff, mean: float, variance: float) -> float:
-    """Return the mean of a payoff on a level whose logarithm is normal."""
+    """Return the mean of a payoff on a statistic whose logarithm is normal."""
     forward, strike, sign = math.exp(mean + variance / 2), payoff.strike, payoff.sign
     if payoff.shape == payoffs.FORWARD:
         return sign * (forward - strike)
@@ -36,13 +36,13 @@ def expected_knock_out(
     that normal, times a constant.
     """
     assert payoff.barrier is not None
-    level, side = math.log(payoff.barrier.level), 1 if payoff.barrier.up else -1
-    if side * (level - start) <= 0 or (variance == 0 and side * (level - end) <= 0):
+    barrier, side = math.log(payoff.barrier.price), 1 if payoff.barrier.up else -1
+    if side * (barrier - start) <= 0 or (variance == 0 and side * (barrier - end) <= 0):
         return 0.0
     if variance == 0:
         return expected_lognormal(payoff, end, 0.0)
     strike = math.log(payoff.strike) if payoff.strike > 0 else -math.inf
-    alive = sorted((level, -side * math.inf))
+    alive = sorted((barrier, -side * math.inf))
     paying = sorted((strike, payoff.sign * math.inf))
     low, high = max(alive[0], paying[0]), min(alive[1], paying[1])
     if low >= high:
@@ -53,7 +53,7 @@ def expected_knock_out(
         cash = _log_mass(low, high, mean, variance) + strike
         return math.exp(log_weight + asset) - math.exp(log_weight + cash)
 
-    gap = 2 * (level - start)
+    gap = 2 * (barrier - start)
     mirrored = part(end + gap, gap * (end - start) / variance)
     return max(payoff.sign * (part(end, 0.0) - mirrored), 0.0)
 

@@ -11,16 +11,18 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from qmcest._kernels import milstein, normal, payoffs
+from qmcest._kernels import milstein, payoffs
 from qmcest._kernels.cpu import empty_block
 from qmcest._typing import FloatArray
+from qmcest.base._cube import to_normals
+from qmcest.base._problem import Level
+from qmcest.base._traits import ProblemTraits
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._model import Model, Path
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._sde import log_prices
 from qmcest.measures._brownian import BrownianMotion
 from qmcest.measures._constructions import evenly_spaced
-from qmcest.problems._multilevel import Level
 
 
 class European(Level):
@@ -59,8 +61,7 @@ class European(Level):
         return fine, self._pay(self._walk(w, 2, prices), w, u)
 
     def _motion(self, z: FloatArray) -> FloatArray:
-        normal.quantile(z, True)
-        return self.paths._map(z.reshape(self.paths.dimension, -1))
+        return self.paths._map(to_normals(z).reshape(self.paths.dimension, -1))
 
     def _walk(self, w: FloatArray, stride: int, prices: FloatArray) -> Path:
         dates = slice(stride - 1, None, stride)
@@ -91,9 +92,9 @@ class European(Level):
         shares = self.shares.reshape(len(values) - 1, -1).sum(axis=1)
         return shares @ (values[:-1] + values[1:]) / 2
 
-    def _pay_on(self, level: FloatArray, strike: float) -> FloatArray:
-        out, payoff = np.empty(len(level)), self.payoff
-        payoffs.pay(level, strike, payoff.sign, payoff.shape, self.discount, out)
+    def _pay_on(self, statistic: FloatArray, strike: float) -> FloatArray:
+        out, payoff = np.empty(len(statistic)), self.payoff
+        payoffs.pay(statistic, strike, payoff.sign, payoff.shape, self.discount, out)
         return out
 
     def _pay_on_normal(self, mean: FloatArray, deviation: FloatArray) -> FloatArray:
@@ -137,12 +138,12 @@ class Lookback(European):
     _uniforms_per_step = 1
 
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
-        extreme, up = np.empty(w.shape[1]), self.payoff.level == payoffs.MAXIMUM
+        extreme, up = np.empty(w.shape[1]), self.payoff.statistic == payoffs.MAXIMUM
         milstein.extremum(path.prices, *self._bridges(path), u, up, extreme)
         return self._pay_on(path.prices[-1] - extreme, 0.0)
 
 
-class Barrier(European):
+class KnockedEuropean(European):
     """The payoff is weighted by the probability of a crossing between the steps."""
 
     _interpolated = True
@@ -152,7 +153,7 @@ class Barrier(European):
         assert barrier is not None
         alive = np.empty(w.shape[1])
         milstein.survival(
-            path.prices, *self._bridges(path), barrier.level, barrier.up, alive
+            path.prices, *self._bridges(path), barrier.price, barrier.up, alive
         )
         return super()._pay(path, w, u) * (1 - alive if barrier.knock_in else alive)
 
@@ -203,7 +204,7 @@ class KnownPrice(Level):
     Stepping it would only add a bias, which no noise would bring to light.
     """
 
-    _constant = True
+    _traits = ProblemTraits(constant=True)
 
     def __init__(self, price: float, dimension: int, level: int) -> None:
         self.price, self.dimension, self.has_coarse = price, dimension, level > 0
@@ -214,23 +215,33 @@ class KnownPrice(Level):
 
 
 def make_level(
-    model: Model, payoff: Payoff, paths: BrownianMotion, scheme: str, level: int
+    model: Model,
+    payoff: Payoff,
+    paths: BrownianMotion,
+    scheme: str,
+    level: int,
+    constant: bool,
 ) -> Level:
     """Return the level of a payoff that steps along the given dates."""
     kind = _kind(model, payoff)
     made = kind(model, payoff, paths, scheme, level)
     # With one step, a digital has nothing left to sample.
-    made._constant = kind in (Digital, LognormalDigital) and paths.dimension == 1
+    if constant or (kind in (Digital, LognormalDigital) and paths.dimension == 1):
+        made._traits = ProblemTraits(constant=True)
     return made
 
 
 def _kind(model: Model, payoff: Payoff) -> type[European]:
     if payoff.barrier:
-        return Barrier
+        return KnockedEuropean
     if payoff.looks_back:
         return Lookback
-    if payoff.level != payoffs.TERMINAL:
-        return ArithmeticAsian if payoff.level == payoffs.ARITHMETIC else GeometricAsian
+    if payoff.statistic != payoffs.TERMINAL:
+        return (
+            ArithmeticAsian
+            if payoff.statistic == payoffs.ARITHMETIC
+            else GeometricAsian
+        )
     if payoff.shape != payoffs.BINARY:
         return European
     has_root = isinstance(model, BlackScholes) and model.volatility * payoff.strike > 0

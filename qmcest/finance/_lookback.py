@@ -5,7 +5,7 @@ from typing import Unpack
 from qmcest._kernels import payoffs
 from qmcest._validation import check_choice
 from qmcest.finance._contract import SIGNS, Contract, Options
-from qmcest.finance._model import Asset, check_model
+from qmcest.finance._model import Asset, require_model
 from qmcest.finance._payoff import Payoff
 
 
@@ -41,5 +41,5 @@ class LookbackOption(Contract):
     ) -> None:
         kind = check_choice("kind", options.get("kind", "call"), SIGNS)
         extreme = payoffs.MINIMUM if kind == "call" else payoffs.MAXIMUM
-        payoff = Payoff(extreme, check_model("model", model, Asset)._start)
+        payoff = Payoff(extreme, require_model("model", model, Asset)._start)
         super().__init__(model, maturity, payoff, **options)

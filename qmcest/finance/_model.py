@@ -62,7 +62,7 @@ class Asset(Model):
     _start: float
 
 
-def check_model(name: str, model: Any, kind: type[Model]) -> Any:
+def require_model(name: str, model: Any, kind: type[Model]) -> Any:
     """Accept a model of the given kind."""
     if not isinstance(model, kind):
         several = isinstance(model, Model)

@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import mortgage
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array, check_choice, check_int, check_real
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.measures._brownian import BrownianMotion
-from qmcest.problems._base import Problem, Values, without_controls
 
 # The rate, its volatility, and the constants of prepayment.
 _PRESETS = {
@@ -62,8 +63,6 @@ class MortgageBackedSecurity(Problem):
     130.7
     """
 
-    _gaussian = True
-
     def __init__(
         self,
         preset: str = "linear",
@@ -91,7 +90,9 @@ class MortgageBackedSecurity(Problem):
         # The balance after a payment is the annuity of the payments still to come.
         balance = -np.expm1((months - self.n_steps) * np.log1p(i0)) / i0
         self._terms = (np.log(i0) - sigma**2 / 2 * months, sigma, constants, balance)
-        self._constant = sigma == 0 or self.n_steps == 1
+        self._traits = ProblemTraits(
+            gaussian=True, constant=sigma == 0 or self.n_steps == 1
+        )
 
     def _evaluate(self, block: FloatArray) -> Values:
         values = np.empty(block.shape[1])

@@ -7,9 +7,10 @@ from scipy.special import ndtr
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int, check_real
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.measures._brownian import BrownianMotion
-from qmcest.problems._base import Problem, Values, without_controls
 
 
 class RatchetOption(Problem):
@@ -43,8 +44,6 @@ class RatchetOption(Problem):
     50.568991
     """
 
-    _gaussian = True
-
     def __init__(
         self,
         model: BlackScholes,
@@ -63,7 +62,7 @@ class RatchetOption(Problem):
         self.construction = construction
         self._drift = model._log_drift(times)[:, np.newaxis]
         self._discount = math.exp(-model.rate * self.maturity)
-        self._constant = model.volatility == 0
+        self._traits = ProblemTraits(gaussian=True, constant=model.volatility == 0)
 
         # With the asset as numeraire, every step rises with the same probability.
         growth, sigma = model.rate - model.dividend, model.volatility

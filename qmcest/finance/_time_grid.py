@@ -113,13 +113,17 @@ def level_paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
 def _paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
     if construction != "bridge":
         return BrownianMotion(level_dates(ends, level), construction)
-    paths = BrownianMotion(level_dates(ends, level), "cholesky")
-    paths._construct = _NestedBridge(ends, level)
-    return paths
+    return _NestedMotion(ends, level)
 
 
 # Contracts on one grid share their small levels, which take a while to plan.
 _kept_paths = lru_cache(maxsize=32)(_paths)
+
+
+class _NestedMotion(BrownianMotion):
+    def __init__(self, ends: Dates, level: int) -> None:
+        super().__init__(level_dates(ends, level), "cholesky")
+        self._construct = _NestedBridge(ends, level)
 
 
 class _NestedBridge(Bridge):

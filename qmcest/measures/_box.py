@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array
-from qmcest.measures._base import Measure
+from qmcest.base._measure import Mapped, Measure
 
 
 class Box(Measure):
@@ -52,10 +52,10 @@ class Box(Measure):
         faces = np.array([self.lower, self.upper])[..., np.newaxis]
         self._interior = np.nextafter(faces, faces[::-1])
 
-    def _map(self, block: FloatArray) -> FloatArray:
+    def _transform(self, block: FloatArray) -> Mapped:
         block *= self._width[:, np.newaxis]
         block += self.lower[:, np.newaxis]
-        return np.clip(block, *self._interior, out=block)
+        return Mapped(np.clip(block, *self._interior, out=block), mass=self._mass)
 
 
 def check_limits(lower: ArrayLike, upper: ArrayLike) -> tuple[FloatArray, FloatArray]:

@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array, check_choice
-from qmcest.measures._base import Measure
+from qmcest.base._measure import Measure, warn_of_other_inputs
 from qmcest.measures._constructions import CONSTRUCTIONS
 
 
@@ -50,6 +50,17 @@ class BrownianMotion(Measure):
 
     def _map(self, block: FloatArray) -> FloatArray:
         return self._construct(block)
+
+    def _gradient(self, weights: FloatArray) -> FloatArray:
+        return self._construct.gradient(weights)
+
+    def _aligned(self) -> Measure:
+        if self.dimension > 1:
+            warn_of_other_inputs(
+                f"the independent normals of the path's {self.construction!r} construction",
+                "The values at the dates are correlated, and have no such shares.",
+            )
+        return self
 
 
 def check_times(times: ArrayLike) -> FloatArray:

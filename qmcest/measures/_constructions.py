@@ -78,7 +78,7 @@ class Bridge:
         return total[self.dates[:, 0]] * self.weights[:, 2]
 
 
-class Product:
+class DenseFactor:
     """A dense factor of the covariance."""
 
     def __init__(self, factor: FloatArray) -> None:
@@ -126,11 +126,11 @@ def principal_components(times: FloatArray) -> Construction:
     """Use the eigenvectors of the covariance min(s, t), largest eigenvalue first."""
     d = _require_room("pca", times)
     if not evenly_spaced(times):
-        return Product(principal_factor(np.minimum.outer(times, times)))
+        return DenseFactor(principal_factor(np.minimum.outer(times, times)))
     # The inverse covariance is a second difference, so these are sines.
     angles = np.arange(1, 2 * d, 2) * np.pi / (2 * d + 1)
     sizes = np.sqrt(times[-1] / d / (2 * d + 1)) / np.sin(angles / 2)
-    return Product(np.sin(np.outer(np.arange(1, d + 1), angles)) * sizes)
+    return DenseFactor(np.sin(np.outer(np.arange(1, d + 1), angles)) * sizes)
 
 
 def hybrid_components(times: FloatArray) -> Construction:
@@ -144,7 +144,7 @@ def hybrid_components(times: FloatArray) -> Construction:
     factor[:-1, 1:] = principal_factor(
         np.minimum.outer(inner, inner) * (1 - np.maximum.outer(inner, inner) / end)
     )
-    return Product(factor)
+    return DenseFactor(factor)
 
 
 def _require_room(name: str, times: FloatArray) -> int:

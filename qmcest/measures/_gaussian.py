@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import paths
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array
-from qmcest.measures._base import Measure
+from qmcest.base._measure import Measure, warn_of_other_inputs
 
 # How far rounding may take a correlation matrix from symmetric and semidefinite.
 _SLACK = 1e-8
@@ -62,6 +62,13 @@ class Gaussian(Measure):
         independent = np.count_nonzero(self.cov) == np.count_nonzero(variances)
         self._factor = None if independent else principal_factor(self.cov)
 
+    def _rebuild(self) -> None:
+        if self.cov.shape == (
+            1,
+        ):  # it was given as one number, or may as well have been
+            vars(self)["cov"] = self.cov.item()
+        super()._rebuild()
+
     def _map(self, block: FloatArray) -> FloatArray:
         return np.add(self._stretch(block), self.mean[:, np.newaxis], out=block)
 
@@ -71,6 +78,20 @@ class Gaussian(Measure):
         else:
             paths.multiply(self._factor, block, block)
         return block
+
+    def _aligned(self) -> Measure:
+        if self._factor is None:
+            return self
+        correlation, _ = _correlation(self.cov)
+        np.fill_diagonal(correlation, 0)
+        if np.abs(correlation).max() <= _SLACK:  # only rounding
+            return Gaussian(self.mean, np.diagonal(self.cov))
+        warn_of_other_inputs(
+            "the principal components of cov, largest first",
+            "Correlated variables have no such shares: write the function in terms of "
+            "independent ones.",
+        )
+        return self
 
 
 def check_covariance(name: str, cov: ArrayLike) -> FloatArray:

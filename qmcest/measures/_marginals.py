@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qmcest._typing import FloatArray
-from qmcest.measures._base import Measure
+from qmcest.base._measure import Measure
 
 
 class Marginals(Measure):

@@ -1,20 +1,22 @@
 """Rotations of Gaussian inputs."""
 
 from functools import partial
+from typing import Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from qmcest._kernels import paths
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
 from qmcest._warnings import warn
-from qmcest.preprocessing._antithetic import Mirrored
-from qmcest.preprocessing._base import Transformer
-from qmcest.preprocessing._periodization import refuse_periodized
-from qmcest.preprocessing._pilot import central_differences, outputs_of, pilot_inputs
-from qmcest.preprocessing._wrapper import Wrapper
-from qmcest.problems._base import Problem, Values
+from qmcest.base._measure import warn_of_other_inputs
+from qmcest.base._pilot import central_differences, outputs_of, pilot_inputs
+from qmcest.base._problem import Problem, as_problem
+from qmcest.base._traits import Values
+from qmcest.base._transformer import Transformer
+from qmcest.base._wrapper import Wrapper
 
 # Differences this wide, in standard deviations, see jumps as well as slopes.
 _STEP = 0.5
@@ -60,9 +62,10 @@ class ActiveSubspace(Transformer):
     def __init__(self, *, n_samples: int = 128) -> None:
         self.n_samples = n_samples
 
-    def _learn(self, problem: Problem) -> None:
+    def fit(self, X: Problem, y: None = None) -> Self:
+        """Find the axes of a problem, or of the first in a list."""
+        problem = as_problem(X)._with_normal_inputs("ActiveSubspace")
         n, d = check_int("n_samples", self.n_samples, low=1), problem.dimension
-        _check_gaussian(problem)
         require_memory(
             48 * d * (d + n),
             f"ActiveSubspace with n_samples={n:,} in {d:,} dimensions",
@@ -79,7 +82,7 @@ class ActiveSubspace(Transformer):
             if changes.any():
                 turn, ratios = _principal_axes(changes)
                 axes = axes @ turn
-        if not (ratios.any() or d == 1 or np.all(problem._constant)):
+        if not (ratios.any() or d == 1 or np.all(problem._is_constant())):
             warn(
                 f"The integrand was flat around all n_samples={n} points, so "
                 "ActiveSubspace leaves the inputs as they are. Raise n_samples, or put "
@@ -88,37 +91,41 @@ class ActiveSubspace(Transformer):
         largest = axes[np.abs(axes).argmax(axis=0), range(d)]
         self.components_ = (axes * np.sign(largest)).T
         self.eigenvalue_ratio_ = ratios
+        return self
 
-    def _wrap(self, problem: Problem) -> Problem:
-        _check_gaussian(problem)
+    def transform(self, X: Problem) -> Problem:
+        """Return a problem in the fitted axes, or each in a list."""
+        check_is_fitted(self)
+        problem = as_problem(X)._with_normal_inputs("ActiveSubspace")
         self._check_dimension(problem, len(self.components_))
-        if isinstance(problem, Mirrored):  # the two commute, and pairs stay outermost
-            return Mirrored(self._wrap(problem.problem))
-        return Rotated(problem, self.components_.T.copy())
+        return problem._change_normals(
+            partial(Rotated, rotation=self.components_.T.copy())
+        )
 
 
 class Rotated(Wrapper):
     """A problem whose standard normal inputs are ``rotation @ z``."""
 
     def __init__(self, problem: Problem, rotation: FloatArray) -> None:
-        super().__init__(problem, _periodic=False)
+        super().__init__(problem, periodic=False)
         self.rotation = rotation
 
     def _evaluate(self, block: FloatArray) -> Values:
         paths.multiply(self.rotation, block, block)
         return self.problem._evaluate(block)
 
+    def _steepest_direction(self) -> FloatArray:
+        return self.problem._steepest_direction() @ self.rotation
+
+    def _mean_along(self, direction: FloatArray) -> Problem:
+        return self._around(self.problem._mean_along(self.rotation @ direction))
+
+    def _aligned(self) -> Problem:
+        warn_of_other_inputs("the axes of ActiveSubspace", "Leave that step out.")
+        return self
+
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(self.rotation @ block)
-
-
-def _check_gaussian(problem: Problem) -> None:
-    refuse_periodized(problem, "ActiveSubspace")
-    if not problem._gaussian:
-        raise ValueError(
-            "ActiveSubspace rotates Gaussian inputs, so X must be an option or have a "
-            f"Gaussian or BrownianMotion domain, got {problem!r:.80}."
-        )
 
 
 def _principal_axes(changes: FloatArray) -> tuple[FloatArray, FloatArray]:

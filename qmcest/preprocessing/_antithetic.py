@@ -3,13 +3,15 @@
 import numpy as np
 
 from qmcest._typing import FloatArray, Value
-from qmcest.preprocessing._base import Transformer
-from qmcest.preprocessing._periodization import BELOW_ONE, Periodized
-from qmcest.preprocessing._pilot import flattened
-from qmcest.preprocessing._wrapper import Constant, Wrapper
-from qmcest.problems._base import Problem, Values
+from qmcest.base._cube import BELOW_ONE
+from qmcest.base._pilot import flattened
+from qmcest.base._problem import Problem, Step, as_problem
+from qmcest.base._traits import Flags, Values
+from qmcest.base._transformer import Transformer
+from qmcest.base._wrapper import Wrapper
 
-_ROUNDING = 16 * np.finfo(float).eps
+# A control within this share of its size from its mean is odd, and has cancelled.
+_CANCELLED = 16 * np.finfo(float).eps
 
 
 class Antithetic(Transformer):
@@ -31,18 +33,32 @@ class Antithetic(Transformer):
     2.95249
     """
 
-    def _wrap(self, problem: Problem) -> Problem:
-        if isinstance(problem, Periodized):
-            # The tent map sends u and 1 - u to one point, so the pairs go inside it.
-            return Periodized(self._wrap(problem.problem), problem.kind)
-        return problem if isinstance(problem, Mirrored) else Mirrored(problem)
+    def transform(self, X: Problem) -> Problem:
+        """Return the even part of a problem, or of each in a list."""
+        return as_problem(X)._mirror(Mirrored)
 
 
 class Mirrored(Wrapper):
     """The even part of a problem."""
 
-    def _find_constant(self) -> Constant:
-        known = self.problem._constant
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, evaluations=2 * problem._traits.evaluations)
+
+    def _mirror(self, step: Step) -> Problem:
+        return self
+
+    def _with_normal_inputs(self, transformer: str) -> Problem:
+        return self._around(self.problem._with_normal_inputs(transformer))
+
+    def _change_normals(self, step: Step) -> Problem:
+        # The two commute, and pairs stay outermost.
+        return Mirrored(self.problem._change_normals(step))
+
+    def _steepest_direction(self) -> FloatArray:
+        return self.problem._steepest_direction()
+
+    def _find_constant(self) -> Flags:
+        known = self.problem._is_constant()
         return (
             known if np.all(known) else known | flattened(self.problem, self._evaluate)
         )
@@ -52,7 +68,7 @@ class Mirrored(Wrapper):
         return self.problem._unseen_mass(low - (high - low), high + (high - low))
 
     def _evaluate(self, block: FloatArray) -> Values:
-        image = self.problem._evaluate(self._mirror(block))
+        image = self.problem._evaluate(self._image(block))
         # Halving copies, which matters if a function reuses the array that it returns.
         outputs, controls = image.outputs / 2, image.controls / 2
         values = self.problem._evaluate(block)
@@ -60,19 +76,17 @@ class Mirrored(Wrapper):
         controls += values.controls / 2
         # An odd control leaves only rounding errors, whose mean is not the control's.
         # A regression on them would bias the estimate.
-        means = self._control_means[:, np.newaxis]
+        means = self._traits.control_means[:, np.newaxis]
         size = np.abs(values.controls).max(axis=1, keepdims=True)
-        spent = np.abs(controls - means) < _ROUNDING * size
-        return Values(outputs, np.where(spent, means, controls), values.epsilon)
+        spent = np.abs(controls - means) < _CANCELLED * size
+        return Values(outputs, np.where(spent, means, controls))
 
-    def _mirror(self, block: FloatArray) -> FloatArray:
-        if self._gaussian:
+    def _image(self, block: FloatArray) -> FloatArray:
+        if self._traits.gaussian:
             return -block
         # Only an end point maps to an end point, however 1 - u rounds.
         return np.where(block > 0, np.minimum(1 - block, BELOW_ONE), 1.0)
 
     def _locate(self, block: FloatArray) -> FloatArray:
-        finite = np.isfinite(np.vstack(self.problem._evaluate(block.copy())[:2])).all(
-            axis=0
-        )
-        return self.problem._locate(np.where(finite, self._mirror(block), block))
+        finite = np.isfinite(self.problem._evaluate(block.copy()).rows()).all(axis=0)
+        return self.problem._locate(np.where(finite, self._image(block), block))

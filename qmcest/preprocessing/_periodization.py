@@ -1,18 +1,19 @@
 """Changes of variables that make an integrand periodic."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice
 from qmcest._warnings import warn
-from qmcest.preprocessing._base import Transformer
-from qmcest.preprocessing._wrapper import Wrapper
-from qmcest.problems._base import Problem, Values
+from qmcest.base._cube import BELOW_ONE
+from qmcest.base._problem import Problem, Step, as_problem
+from qmcest.base._traits import Values
+from qmcest.base._transformer import Transformer
+from qmcest.base._wrapper import Wrapper
 
-BELOW_ONE = 1 - 2.0**-53
 _ABOVE_ZERO = 2.0**-160  # below the image of any randomized point
 
 # Past this mean square of the weight, an estimator's first round can miss the few
@@ -82,10 +83,14 @@ class Periodization(Transformer):
     def __init__(self, kind: str = "tent") -> None:
         self.kind = kind
 
-    def _learn(self, problem: Problem) -> None:
+    def fit(self, X: Problem, y: None = None) -> Self:
+        """Check the parameters. There is nothing to learn."""
         self._check_kind()
+        return self
 
-    def _wrap(self, problem: Problem) -> Problem:
+    def transform(self, X: Problem) -> Problem:
+        """Return a problem in the new variables, or each in a list."""
+        problem = as_problem(X)
         kind, d = self._check_kind(), problem.dimension
         if kind in _SMOOTH and _SMOOTH[kind].mean_square > _MAX_MEAN_SQUARE ** (1 / d):
             warn(
@@ -102,15 +107,31 @@ class Periodized(Wrapper):
     """A problem after a periodizing change of its uniform variables."""
 
     def __init__(self, problem: Problem, kind: str) -> None:
-        super().__init__(problem, _gaussian=False, _periodic=True)
+        super().__init__(problem, gaussian=False, periodic=True)
         self.kind = kind
+
+    def _mirror(self, step: Step) -> Problem:
+        # The tent map sends u and 1 - u to one point, so the pairs go inside it.
+        return self._around(self.problem._mirror(step))
+
+    def _with_normal_inputs(self, transformer: str) -> Problem:
+        raise self._too_late(transformer)
+
+    def _no_boundary(self) -> ValueError:
+        return self._too_late("Preintegration")
+
+    def _too_late(self, transformer: str) -> ValueError:
+        return ValueError(
+            f"{transformer} needs Gaussian inputs, which Periodization has replaced. Put "
+            f"{transformer} before Periodization."
+        )
 
     def _evaluate(self, block: FloatArray) -> Values:
         inputs, weight = self._change(block)
         values = self.problem._evaluate(inputs)
         if weight is None:
             return values
-        return Values(values.outputs * weight, values.controls * weight, values.epsilon)
+        return Values(values.outputs * weight, values.controls * weight)
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(self._change(block)[0])
@@ -123,12 +144,3 @@ class Periodized(Wrapper):
         image, derivative = _SMOOTH[self.kind].lower_half(near)
         image = np.clip(np.where(u > 0.5, 1 - image, image), _ABOVE_ZERO, BELOW_ONE)
         return self.problem._inputs(image), derivative.prod(axis=0)
-
-
-def refuse_periodized(problem: Problem, step: str) -> None:
-    """Raise if a step that needs Gaussian inputs comes after `Periodization`."""
-    if isinstance(problem, Periodized):
-        raise ValueError(
-            f"{step} needs Gaussian inputs, which Periodization has replaced. Put "
-            f"{step} before Periodization."
-        )

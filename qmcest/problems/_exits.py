@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri
 
 from qmcest._kernels import genz
 from qmcest._typing import FloatArray, IndexArray
+from qmcest.base._underflow import SMALLEST
 from qmcest.problems._separation import Constraints, truncate
-from qmcest.problems._underflow import SMALLEST
 
 # A limit is rarely broken if fewer than 8 of a first round of 1,024 points break it.
 _RARELY = 8 / 1024

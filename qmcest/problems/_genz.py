@@ -10,7 +10,8 @@ from scipy.special import erf, exprel
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int
-from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.base._problem import Problem
+from qmcest.base._traits import Values, without_controls
 from qmcest.problems._gamma import gamma_mean
 from qmcest.problems._products import per_coordinate
 

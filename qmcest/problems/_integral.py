@@ -1,6 +1,7 @@
 """The integral of a user's function."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_array, check_bool, check_real
-from qmcest.measures._base import Measure, as_measure
-from qmcest.problems._base import Problem, Values
-from qmcest.problems._function import UserFunction
+from qmcest.base._function import UserFunction
+from qmcest.base._measure import Measure, as_measure
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values
 
 
 class Integral(Problem):
@@ -54,8 +56,6 @@ class Integral(Problem):
     1.3179
     """
 
-    _user_code = True
-
     def __init__(
         self,
         f: Callable[..., Any],
@@ -72,7 +72,6 @@ class Integral(Problem):
         self.exact = check_exact(exact)
         self._measure = as_measure(domain)
         self.dimension = self._measure.dimension
-        self._gaussian = self._measure._gaussian
         self._f = UserFunction("f", f, self.vectorized)
         self._controls = self._wrap_controls()
         if bool(self._controls) != bool(
@@ -82,10 +81,12 @@ class Integral(Problem):
                 "controls and control_means go together: give the exact integral of "
                 "each control in control_means."
             )
-        if self._controls:
-            self._control_means = check_array("control_means", control_means)
-            self._control_names = self._name_controls()
-        self.control_means = self._control_means if self._controls else None
+        self._traits = ProblemTraits(gaussian=self._measure._gaussian, user_code=True)
+        means = check_array("control_means", control_means) if self._controls else None
+        self.control_means = means
+        if means is not None:
+            self._traits = replace(self._traits, control_means=means)
+            self._traits = replace(self._traits, control_names=self._name_controls())
 
     def _wrap_controls(self) -> list[UserFunction]:
         if self.controls is None:
@@ -98,7 +99,7 @@ class Integral(Problem):
         ]
 
     def _name_controls(self) -> tuple[str, ...]:
-        n_means = len(self._control_means)
+        n_means = self._traits.n_controls
         if n_means < len(self._controls):
             raise self._miscounted(len(self._controls))
         if n_means > len(self._controls):
@@ -112,24 +113,25 @@ class Integral(Problem):
     def _miscounted(self, n_controls: int) -> ValueError:
         return ValueError(
             f"control_means must have one entry for each of the {n_controls} controls, "
-            f"got {len(self._control_means)}."
+            f"got {self._traits.n_controls}."
         )
 
     def _evaluate(self, block: FloatArray) -> Values:
-        x = self._measure._map(block)
+        mapped = self._measure._transform(block)
+        x = mapped.points
         # Any of the functions may overwrite its points, so all but the last get copies.
         columns = [control(x.copy()) for control in self._controls]
         controls = np.vstack(columns) if columns else x[:0]
-        if len(controls) != len(self._control_means):
+        if len(controls) != self._traits.n_controls:
             raise self._miscounted(len(controls))
-        outputs, mass = self._f(x), self._measure._mass
-        if mass != 1:
-            outputs, controls = outputs * mass, controls * mass
-        epsilon = max(each.epsilon for each in (self._f, *self._controls))
-        return Values(outputs, controls, epsilon)
+        return Values(mapped.weigh(self._f(x)), mapped.weigh(controls))
 
     def _locate(self, block: FloatArray) -> FloatArray:
-        return self._measure._map(block)
+        return self._measure._transform(block).points
+
+    def _aligned(self) -> Problem:
+        aligned = self._measure._aligned()
+        return self if aligned is self._measure else self.replace(domain=aligned)
 
 
 def check_exact(exact: ArrayLike | None) -> Value | None:

@@ -4,7 +4,8 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
-from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.problems._gamma import gamma_mean
 
 
@@ -34,7 +35,7 @@ class Keister(Problem):
     1.0
     """
 
-    _gaussian = True
+    _traits = ProblemTraits(gaussian=True)
 
     def __init__(self, dimension: int) -> None:
         self.dimension, self.exact = check_int("dimension", dimension, low=1), 1.0

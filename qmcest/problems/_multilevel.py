@@ -2,89 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._typing import FloatArray
 from qmcest._validation import (
-    as_real_array,
     check_bool,
     check_function,
     check_int,
     check_real,
 )
-from qmcest.problems._base import Problem, Values
-from qmcest.problems._function import UserFunction
+from qmcest.base._function import UserFunction
+from qmcest.base._problem import Level, Levels, Problem
+from qmcest.base._traits import ProblemTraits
 from qmcest.problems._integral import check_exact
 
 
-class Level(Problem):
-    """One level's correction, fine less coarse, as a single-level problem.
-
-    The fine values travel in the place of controls, for the checks that need them.
-    """
-
-    def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
-        """Return the fine and coarse values on uniforms. Level 0 has no coarse ones."""
-        raise NotImplementedError
-
-    def _evaluate(self, block: FloatArray) -> Values:
-        fine, coarse = self._pair(block)
-        with np.errstate(invalid="ignore"):  # the evaluator reports what is not finite
-            correction = fine if coarse is None else fine - coarse
-        return Values(correction, fine.reshape(-1, fine.shape[-1]))
-
-
-class Multilevel(Problem):
-    """A problem whose value is the sum of the means of its levels."""
-
-    def _level(self, level: int) -> Level:
-        """Return a level."""
-        raise NotImplementedError
-
-    def _cost(self, level: int) -> float:
-        """Return the cost of one point on a level."""
-        raise NotImplementedError
-
-    def _at_cost(self, cost: float) -> Self:
-        """Return the problem with this cost on level 0, if it has a choice of levels.
-
-        That lets the points of one fit serve problems that would choose otherwise.
-        """
-        return self
-
-    def _unresolved(self) -> str:
-        """Say what the levels are known to miss, and the remedy, if anything."""
-        return ""
-
-    def _check_multilevel(self) -> None:
-        """Raise if the problem has no levels after all."""
-
-
-def check_multilevel(problem: Any, name: str = "X") -> Multilevel:
-    """Accept a multilevel problem."""
-    if isinstance(problem, Multilevel):
-        problem._check_multilevel()
-        return problem
-    if isinstance(problem, Problem):
-        raise ValueError(
-            f"This {type(problem).__name__} has no levels. Use AdaptiveCVCubature or "
-            "ReplicatedRQMCCV, or describe its levels with MultilevelIntegral."
-        )
-    hint = ""
-    if callable(problem):
-        hint = (
-            " Wrap a level function as MultilevelIntegral(level_function, dimension)."
-        )
-    raise TypeError(
-        f"{name} must be one MultilevelIntegral, or one option without n_steps, got "
-        f"{problem!r:.80}.{hint}"
-    )
-
-
-class MultilevelIntegral(Multilevel):
+class MultilevelIntegral(Problem):
     """The limit of the means of ever finer approximations, such as a solver's meshes.
 
     Parameters
@@ -122,8 +58,6 @@ class MultilevelIntegral(Multilevel):
     1.72
     """
 
-    _user_code = True
-
     def __init__(
         self,
         level_function: Callable[[int, FloatArray], Any],
@@ -141,21 +75,37 @@ class MultilevelIntegral(Multilevel):
         self.vectorized = check_bool("vectorized", vectorized)
         self.exact = check_exact(exact)
 
-    def _level(self, level: int) -> Level:
-        d = self.dimension(level) if callable(self.dimension) else self.dimension
-        function = _LevelFunction(self.level_function, level, self.vectorized)
-        return _UserLevel(function, check_int(f"dimension({level})", d, low=1))
-
-    def _cost(self, level: int) -> float:
-        if self.cost is None:
-            return 2.0**level
-        return check_real(f"cost({level})", self.cost(level), above=0)
+    def _levels(self, version: int) -> Levels:
+        return _UserLevels(self)
 
     def _check_single_level(self) -> None:
         raise ValueError(
             "A MultilevelIntegral has no fixed dimension. Use MLQMCEstimator, or wrap "
             "the fine values of one level in an Integral."
         )
+
+
+class _UserLevels:
+    """The levels of a `MultilevelIntegral`."""
+
+    unresolved = ""
+
+    def __init__(self, problem: MultilevelIntegral) -> None:
+        self._problem = problem
+
+    def level(self, level: int) -> Level:
+        problem, d = self._problem, self._problem.dimension
+        function = _LevelFunction(problem.level_function, level, problem.vectorized)
+        d = check_int(f"dimension({level})", d(level) if callable(d) else d, low=1)
+        return _UserLevel(function, d)
+
+    def cost(self, level: int) -> float:
+        if self._problem.cost is None:
+            return 2.0**level
+        return check_real(f"cost({level})", self._problem.cost(level), above=0)
+
+    def at_cost(self, cost: float) -> Levels:
+        return self
 
 
 class _LevelFunction(UserFunction):
@@ -180,7 +130,7 @@ class _LevelFunction(UserFunction):
                 error.add_note(self.hint)
                 raise
             parts = self._split(result)
-        arrays = [as_real_array(f"The result of {self.name}", part) for part in parts]
+        arrays = [self._as_real(part) for part in parts]
         n, shapes = len(points), [array.shape for array in arrays]
         if shapes[0] != shapes[-1] or shapes[0][:1] != (n,) or not _is_table(arrays[0]):
             raise ValueError(
@@ -205,7 +155,7 @@ def _is_table(values: FloatArray) -> bool:
 
 
 class _UserLevel(Level):
-    _user_code = True
+    _traits = ProblemTraits(user_code=True)
 
     def __init__(self, function: _LevelFunction, dimension: int) -> None:
         self.function, self.dimension = function, dimension

@@ -1,20 +1,22 @@
 """The probability of a box under a multivariate normal distribution."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._kernels import genz
 from qmcest._typing import FloatArray, Value
+from qmcest.base._problem import Problem
+from qmcest.base._traits import Values, without_controls
+from qmcest.base._underflow import SMALLEST, UNDERFLOW
 from qmcest.measures._box import check_limits
 from qmcest.measures._gaussian import check_covariance
-from qmcest.problems._base import Problem, Values, without_controls
 from qmcest.problems._exits import Exits
 from qmcest.problems._separation import minimax_tilt, separate, truncate
-from qmcest.problems._underflow import SMALLEST, UNDERFLOW
 
 # A share of the probability that is lost in rounding.
 _NEGLIGIBLE = 1e-13
@@ -26,7 +28,9 @@ _PILOT = 64
 # Bounds on values that agree to _NEGLIGIBLE are usually within a few powers of 10 of it.
 _TIGHT = 1e4 * _NEGLIGIBLE
 
-_ROUNDING = "The probability is known almost to rounding. Loosen the tolerance."
+_KNOWN_TO_ROUNDING = (
+    "The probability is known almost to rounding. Loosen the tolerance."
+)
 
 
 class NormalProbability(Problem):
@@ -78,7 +82,11 @@ class NormalProbability(Problem):
         self.lower, self.upper = np.broadcast_to(low, d), np.broadcast_to(high, d)
         self.dimension = max(d - 1, 1)
         self.exact = self._set_up()
-        self._constant |= self.exact is not None
+        if self.exact is not None:
+            self._declare(constant=True)
+
+    def _declare(self, **traits: Any) -> None:
+        self._traits = replace(self._traits, **traits)
 
     def _set_up(self) -> float | None:
         """Prepare the integrand, or return its value if it is constant."""
@@ -97,17 +105,19 @@ class NormalProbability(Problem):
         log_masses = np.sort(truncate(limits).log_mass)
         least = np.exp(log_masses[0])
         others = -np.expm1(log_masses[1:]).sum()
-        self._bias, self._bias_remedy = SMALLEST, UNDERFLOW
+        self._declare(bias=SMALLEST, bias_remedy=UNDERFLOW)
         if least < SMALLEST:
             return float(least)
         if others <= _NEGLIGIBLE * least:
-            self._bias, self._bias_remedy = float(others), _ROUNDING
+            self._declare(bias=float(others), bias_remedy=_KNOWN_TO_ROUNDING)
             return float(least)
 
         correlation = self.cov[np.ix_(rows, rows)] / scale / scale[:, np.newaxis]
         slopes, limits, ends, log_mass = box = separate(correlation, limits)
         if limits[: ends[0], 0].max() >= limits[: ends[0], 1].min():
-            self._bias = 0.0  # the limits on the first variable contradict each other
+            self._declare(
+                bias=0.0
+            )  # the limits on the first variable contradict each other
             return 0.0
         tilt = np.zeros(len(ends))
         if len(ends) == len(rows) and log_mass < np.log(_RARE):
@@ -119,16 +129,16 @@ class NormalProbability(Problem):
             self._use_complement(exits)
         elif log_mass < np.log(SMALLEST) and self._pilot().max() < SMALLEST:
             # Tilted weights are all near the probability. Others may miss most of it.
-            self._constant, self._bias = True, SMALLEST if tilt.any() else float(least)
+            self._declare(constant=True, bias=SMALLEST if tilt.any() else float(least))
         return None
 
     def _use_complement(self, exits: Exits) -> None:
         self._exits = exits
         spread = np.ptp(self._pilot()) / exits.first
         if spread <= _TIGHT and (width := exits.bracket()) <= _TIGHT * exits.first:
-            self._constant = True
+            self._declare(constant=True)
             if spread <= _NEGLIGIBLE:
-                self._bias, self._bias_remedy = width, _ROUNDING
+                self._declare(bias=width, bias_remedy=_KNOWN_TO_ROUNDING)
 
     def _pilot(self) -> FloatArray:
         block = np.random.default_rng(0).random((self.dimension, _PILOT))
@@ -149,7 +159,8 @@ class NormalProbability(Problem):
         if version > 1 or self._exits is None:
             return self
         direct = copy(self)
-        direct._exits, direct._constant = None, False
+        direct._exits = None
+        direct._declare(constant=False)
         return direct
 
     def _weights(self, block: FloatArray) -> FloatArray:

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array, check_choice, check_int, check_real
-from qmcest.problems._base import Problem, Values, without_controls
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values, without_controls
 
 _WEIGHTS = {
     "linear": lambda j: j,
@@ -17,10 +18,13 @@ _WEIGHTS = {
 class Product(Problem):
     """A product of independent factors with mean 1 and the given variances."""
 
-    def __init__(self, variances: FloatArray) -> None:
+    def __init__(self, variances: FloatArray, periodic: bool = False) -> None:
         self.dimension, self.exact = len(variances), 1.0
         self._variances = variances
-        self._constant = not variances.any()
+        self._traits = ProblemTraits(periodic=periodic, constant=not variances.any())
+
+    def _factor_variances(self) -> FloatArray:
+        return self._variances
 
 
 class SobolG(Product):
@@ -53,8 +57,6 @@ class SobolG(Product):
     1.0
     """
 
-    _periodic = True
-
     def __init__(self, a: ArrayLike | str, dimension: int | None = None) -> None:
         if isinstance(a, str):
             rule = _WEIGHTS[check_choice("a", a, _WEIGHTS)]
@@ -68,7 +70,7 @@ class SobolG(Product):
             raise ValueError(f"a must not be negative, got {self.a.min():g}.")
         self._slope = 4 / (1 + self.a[:, np.newaxis])
         self._floor = (self.a / (1 + self.a))[:, np.newaxis]
-        super().__init__(self._slope[:, 0] ** 2 / 48)
+        super().__init__(self._slope[:, 0] ** 2 / 48, periodic=True)
 
     def _evaluate(self, block: FloatArray) -> Values:
         block -= 0.5

@@ -3,18 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from qmcest._typing import FloatArray
-from qmcest.measures._base import Measure
-from qmcest.problems._base import Problem, Values, without_controls
-from qmcest.problems._function import UserFunction
+from qmcest.base._function import UserFunction
+from qmcest.base._measure import Measure, as_measure
+from qmcest.base._problem import Problem
+from qmcest.problems._conditional._direction import boundary_direction
+from qmcest.problems._conditional._mean import ConditionalThreshold
+from qmcest.problems._conditional._threshold import Threshold
 
 
-class ThresholdIntegral(Problem):
-    """The expectation of ``f(x) * (boundary(x) > 0)`` for a Gaussian ``x``.
+class ThresholdIntegral(Threshold):
+    """The integral or expectation of ``f(x) * (boundary(x) > 0)``.
 
-    Estimators take it as it is. Naming the boundary lets
+    Estimators take it as it is. On a Gaussian domain, naming the boundary lets
     :class:`~qmcest.preprocessing.Preintegration` remove the jump or kink there.
 
     Parameters
@@ -25,8 +26,8 @@ class ThresholdIntegral(Problem):
     boundary : callable
         Maps points of shape ``(n, d)`` to values of shape ``(n,)``. To be
         preintegrated, it must be monotone along some direction.
-    domain : Gaussian or BrownianMotion
-        The distribution of ``x``, from :mod:`qmcest.measures`.
+    domain : int or measure
+        The dimension of a unit cube, or a domain from :mod:`qmcest.measures`.
 
     Attributes
     ----------
@@ -50,57 +51,23 @@ class ThresholdIntegral(Problem):
     0.077
     """
 
-    _gaussian = True
-    _user_code = True
-
     def __init__(
-        self, f: Callable[..., Any], boundary: Callable[..., Any], domain: Measure
+        self, f: Callable[..., Any], boundary: Callable[..., Any], domain: int | Measure
     ) -> None:
-        self._f = UserFunction("f", f)
-        self._boundary = UserFunction("boundary", boundary)
-        if not (isinstance(domain, Measure) and domain._gaussian):
-            raise TypeError(
-                "domain must be a Gaussian or BrownianMotion from qmcest.measures, got "
-                f"{domain!r:.80}. For d standard normals use Gaussian(np.zeros(d), 1)."
-            )
+        functions = UserFunction("f", f), UserFunction("boundary", boundary)
+        super().__init__(*functions, as_measure(domain))
         self.f, self.boundary, self.domain = f, boundary, domain
-        self.dimension = domain.dimension
 
-    def _evaluate(self, block: FloatArray) -> Values:
-        x = self.domain._map(block)
-        inside = self._height(x) > 0
-        if not inside.any():
-            return without_controls(np.zeros((*self._output_shape(x), len(inside))))
-        values = self._f(x.compress(inside, axis=1))
-        outputs = np.zeros((*values.shape[:-1], len(inside)))
-        outputs[..., inside] = values
-        return without_controls(outputs, self._f.epsilon)
+    def _steepest_direction(self) -> FloatArray:
+        if not self._traits.gaussian:
+            raise self._no_boundary()
+        return boundary_direction(self)
 
-    def _height(self, x: FloatArray) -> FloatArray:
-        """Return the boundary's values on a block of mapped points, which is kept."""
-        height = self._boundary(x.copy())
-        if height.size != x.shape[1]:
-            raise ValueError(
-                f"boundary must return one value for each point, got {len(height)}. "
-                "For several conditions, return their minimum."
-            )
-        if np.isnan(height).any():
-            point = x[:, np.isnan(height).argmax()]
-            raise ValueError(
-                f"boundary gave NaN at the point {describe(point)}. Make it return a "
-                "number everywhere."
-            )
-        return height.ravel()
+    def _mean_along(self, direction: FloatArray) -> Problem:
+        if not self._traits.gaussian:
+            raise self._no_boundary()
+        return ConditionalThreshold(self, direction)
 
-    def _output_shape(self, x: FloatArray) -> tuple[int, ...]:
-        """Return the shape of the integral, even if `f` is undefined at these points."""
-        with np.errstate(all="ignore"):
-            return self._f(x[:, :1].copy()).shape[:-1]
-
-    def _locate(self, block: FloatArray) -> FloatArray:
-        return self.domain._map(block)
-
-
-def describe(point: FloatArray) -> str:
-    """Write a point for a message."""
-    return np.array2string(point, separator=", ", floatmode="unique", threshold=32)
+    def _aligned(self) -> Problem:
+        aligned = self._measure._aligned()
+        return self if aligned is self._measure else self.replace(domain=aligned)

@@ -1,9 +1,7 @@
 """What every sampler has in common."""
 
 import inspect
-from dataclasses import dataclass
 from functools import cache
-from typing import Literal, Protocol
 
 import numpy as np
 from scipy.stats import qmc
@@ -16,39 +14,10 @@ from qmcest._typing import FloatArray, RandomState
 from qmcest._validation import check_int
 from qmcest.samplers._engine import SamplerEngine
 from qmcest.samplers._foreign import StoredStream, SubclassStream
-
-MAX_POINTS = 2**52
+from qmcest.samplers._protocol import Stream, Traits
 
 _HUGE_PAGE = 2**21
 _NO_SAMPLE = "{} must define sample(self, n, d, *, start=0, random_state=None)."
-
-
-class Stream(Protocol):
-    """One randomization of a point set in a given dimension. Threads may share it."""
-
-    def fill(self, out: FloatArray, start: int) -> None:
-        """Write the points from `start` on into a (d, n) block with contiguous rows."""
-
-
-@dataclass(frozen=True)
-class Traits:
-    """What an estimator needs to know about a sampler in a given dimension."""
-
-    # Different keys give independent point sets whose points are each uniform.
-    randomized: bool
-    # Runs of base**m points that start at a multiple of base**m are well spread.
-    base: int = 2
-    max_points: int = MAX_POINTS
-    # More points than this exist, but no longer fill the cube.
-    useful_points: int = MAX_POINTS
-    # The points do not depend on how many are wanted, so a set can grow.
-    extensible: bool = True
-    # The transform in which the error of 2**m points is an aliased coefficient.
-    spectrum: Literal["walsh", "fourier"] | None = None
-    # It integrates periodic functions best, so the tent map helps it.
-    lattice: bool = False
-    # All the points of a digital net have the same offset within their cells.
-    rigid: bool = False
 
 
 class Sampler(BaseEstimator):

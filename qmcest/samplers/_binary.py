@@ -7,7 +7,7 @@ import numpy as np
 from qmcest._kernels import digital, nested
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray, WordArray
-from qmcest.samplers._base import Stream
+from qmcest.samplers._protocol import Stream
 from qmcest.samplers._shift import ShiftedStream
 
 DIGITS = 52

@@ -8,9 +8,9 @@ from qmcest._kernels import radix
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice
-from qmcest.samplers._base import Stream, Traits
 from qmcest.samplers._binary import DIGITS, binary_stream
 from qmcest.samplers._integers import DigitArray
+from qmcest.samplers._protocol import Stream, Traits
 from qmcest.samplers._shift import ShiftedStream
 
 RANDOMIZATIONS = ("lms", "owen", "digital_shift", "shift", None)
@@ -24,7 +24,7 @@ def digital_traits(randomize: str | None, base: int, n_columns: int) -> Traits:
         base=base,
         max_points=base**n_columns,
         spectrum="walsh" if base == 2 and randomize != "shift" else None,
-        rigid=base == 2 and randomize in ("digital_shift", None),
+        digital_shift_only=base == 2 and randomize in ("digital_shift", None),
     )
 
 

@@ -1,6 +1,6 @@
 """Samplers as SciPy engines."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from scipy.stats import qmc
@@ -9,9 +9,7 @@ from qmcest._kernels import uniform
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray, RandomState
 from qmcest._validation import check_int
-
-if TYPE_CHECKING:
-    from qmcest.samplers._base import Sampler, Stream
+from qmcest.samplers._protocol import PointSource, Stream
 
 
 class SamplerEngine(qmc.QMCEngine):
@@ -22,7 +20,7 @@ class SamplerEngine(qmc.QMCEngine):
 
     def __init__(
         self,
-        sampler: "Sampler",
+        sampler: PointSource,
         d: int,
         seed: RandomState = None,
         *,

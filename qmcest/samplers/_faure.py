@@ -5,10 +5,11 @@ from numpy.typing import ArrayLike
 
 from qmcest._validation import check_choice, check_int
 from qmcest.samplers import _gf1
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._digital import digital_stream, digital_traits
 from qmcest.samplers._integers import check_base, check_units, digits_in, next_prime
 from qmcest.samplers._pascal import pascal_powers, scaled
+from qmcest.samplers._protocol import Stream, Traits
 
 MAX_DIMENSION = 10**6
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import halton
 from qmcest._typing import FloatArray, WordArray
 from qmcest._validation import check_choice
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._integers import check_units, digits_in, first_primes
+from qmcest.samplers._protocol import Stream, Traits
 from qmcest.samplers._shift import ShiftedStream
 
 MAX_DIMENSION = 100_000

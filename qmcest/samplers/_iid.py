@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from qmcest._kernels import uniform
 from qmcest._typing import FloatArray
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
+from qmcest.samplers._protocol import Stream, Traits
 
 
 class IID(Sampler):

@@ -13,9 +13,10 @@ from qmcest._kernels import digital, lattice
 from qmcest._typing import FloatArray, WordArray
 from qmcest._validation import check_choice, check_int
 from qmcest.samplers import _formats
-from qmcest.samplers._base import MAX_POINTS, Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._integers import check_integers
 from qmcest.samplers._prefixes import fewest_lattice_points
+from qmcest.samplers._protocol import MAX_POINTS, Stream, Traits
 from qmcest.samplers._shift import ShiftedStream
 
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from qmcest._typing import WordArray
 from qmcest._validation import check_int
 from qmcest.samplers import _formats
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._binary import DIGITS, binary_stream
 from qmcest.samplers._digital import digital_stream, digital_traits
 from qmcest.samplers._integers import DigitArray, check_base, check_integers, digits_in
 from qmcest.samplers._prefixes import fewest_net_points
+from qmcest.samplers._protocol import Stream, Traits
 
 
 class DigitalNet(Sampler):

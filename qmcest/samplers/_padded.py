@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._iid import UniformStream
 from qmcest.samplers._names import as_sampler
+from qmcest.samplers._protocol import Stream, Traits
 
 # Samplers derive their own keys from small counters, or from coordinate numbers.
 _PADDING = 2**63

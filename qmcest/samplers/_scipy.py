@@ -8,8 +8,9 @@ from scipy.stats import qmc
 
 from qmcest._kernels import uniform
 from qmcest._typing import FloatArray
-from qmcest.samplers._base import MAX_POINTS, Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._foreign import StoredStream, check_points
+from qmcest.samplers._protocol import MAX_POINTS, Stream, Traits
 
 _EDGE = 2.0**-53
 _SKIP = 2**20  # coordinates at a time, since most engines skip points by making them
@@ -93,7 +94,7 @@ class ScipySampler(Sampler):
             max_points=min(getattr(engine, "maxn", MAX_POINTS), MAX_POINTS),
             extensible=np.allclose(whole[:2], first.draw(2, 0)),
             spectrum="walsh" if digital else None,
-            rigid=digital and not randomized,
+            digital_shift_only=digital and not randomized,
         )
 
     def _randomized(self) -> Sampler:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from qmcest._kernels import uniform
 from qmcest._typing import FloatArray
-from qmcest.samplers._base import Stream
+from qmcest.samplers._protocol import Stream
 
 
 @dataclass(frozen=True)

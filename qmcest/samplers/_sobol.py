@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from qmcest._kernels import digital
 from qmcest._typing import WordArray
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._binary import DIGITS, binary_stream
 from qmcest.samplers._digital import digital_traits
+from qmcest.samplers._protocol import Stream, Traits
 
 MAX_DIMENSION = 21201
 

@@ -8,8 +8,9 @@ import numpy as np
 from qmcest._kernels import uniform
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray, WordArray
-from qmcest.samplers._base import Sampler, Stream, Traits
+from qmcest.samplers._base import Sampler
 from qmcest.samplers._integers import prime_factors
+from qmcest.samplers._protocol import Stream, Traits
 
 
 class Stratified(Sampler):

@@ -52,6 +52,28 @@ def test_replicates_that_all_fall_on_one_side_of_a_step(sampler, edge, height):
     assert score(REPLICATED, problem, 20, sampler=sampler, atol=1e-3) == (0, 20)
 
 
+@pytest.mark.parametrize(("steps", "rtol"), [(255, 1e-3), (1000, 1e-3), (63.999, 1e-3)])
+def test_a_staircase(steps, rtol):
+    whole = int(steps)
+    exact = whole * (1 - (whole + 1) / (2 * steps))
+    problem = Integral(lambda x: np.floor(steps * x[:, 0]), 1, exact=exact)
+    misses, converged = score(ADAPTIVE, problem, 200, rtol=rtol)
+    assert misses <= 2
+    assert converged == 200
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "lattice"])
+def test_a_control_whose_step_is_nearly_in_the_right_place(sampler):
+    problem = Integral(
+        lambda x: (x[:, 0] < 0.3001) + x[:, 1] ** 2,
+        2,
+        controls=lambda x: x[:, 0] < 0.3,
+        control_means=0.3,
+        exact=0.3001 + 1 / 3,
+    )
+    assert score(ADAPTIVE, problem, 20, atol=1e-3, sampler=sampler) == (0, 20)
+
+
 def test_a_smooth_peak_that_is_well_sampled():
     problem = Integral(
         lambda x: (100 / np.pi) ** 2 * np.exp(-100 * ((x - 0.5) ** 2).sum(axis=1)),

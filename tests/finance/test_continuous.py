@@ -172,7 +172,7 @@ def test_variance_rates(name, model, scheme, beta):
 @pytest.mark.parametrize("name", sorted(set(CONTRACTS) - {"digital"}))
 def test_compiled_steps_match_the_sde(name, scheme):
     compiled, plain = (
-        CONTRACTS[name](m, scheme=scheme)._level(3) for m in (MODEL, AS_SDE)
+        CONTRACTS[name](m, scheme=scheme)._levels(2).level(3) for m in (MODEL, AS_SDE)
     )
     u = np.random.default_rng(0).random((compiled.dimension, 300))
     assert_allclose(compiled._pair(u.copy()), plain._pair(u), atol=1e-12)

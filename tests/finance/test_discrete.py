@@ -138,7 +138,7 @@ def test_named_controls(kind, sign, z):
     many = np.random.default_rng(1).standard_normal((len(TIMES), 100_000))
     controls = option._evaluate(many).controls
     error = controls.std(axis=1) / math.sqrt(many.shape[1])
-    assert (abs(controls.mean(axis=1) - option._control_means) < 4 * error).all()
+    assert (abs(controls.mean(axis=1) - option._traits.control_means) < 4 * error).all()
 
 
 @pytest.mark.parametrize("kind", ["call", "put"])

@@ -98,16 +98,17 @@ def test_a_jump_in_volatility_takes_few_levels():
 def test_a_basket_takes_the_breaks_of_all_its_assets():
     models = [lognormal(step), lognormal(lambda t: step(t - 0.4)), lognormal(step)]
     assert_allclose(
-        BasketOption(models, [1, 1, 1], 0.5, 300, 1)._grid.dates, [0.3, 0.7, 1]
+        BasketOption(models, [1, 1, 1], 0.5, 300, 1)._levels(2).grid.dates,
+        [0.3, 0.7, 1],
     )
 
 
 def test_a_refit_scans_again():
     day = [0.3]
     option = EuropeanOption(lognormal(lambda t: 0.2 + (t > day[0])), 100, 1)
-    assert option._grid.dates[0] == pytest.approx(0.3)
+    assert option._levels(2).grid.dates[0] == pytest.approx(0.3)
     day[0] = 0.1
-    assert option._as_of(2)._grid.dates[0] == pytest.approx(0.1)
+    assert option._levels(2).grid.dates[0] == pytest.approx(0.1)
 
 
 def test_coefficients_that_no_grid_follows_are_flagged():
@@ -196,7 +197,7 @@ def test_a_thirty_year_digital(seed):
 
 def test_fast_reversion_starts_on_stable_steps():
     option = EuropeanOption(SDE(1, lambda s, t: 20 * (1 - s), lambda s, t: 0.5), 1, 1)
-    assert 20 / len(option._grid.dates) < 2
+    assert 20 / len(option._levels(2).grid.dates) < 2
 
 
 def test_predict_takes_the_steps_of_the_fit():
@@ -210,5 +211,7 @@ def test_predict_takes_the_steps_of_the_fit():
 
 def test_fits_from_release_0_1_keep_one_step_on_level_0():
     option = EuropeanOption(BlackScholes(100, 0.08, 0.1), 100, 30)
-    assert option._as_of(1)._cost(3) == 8 < option._cost(3)
-    assert pickle.loads(pickle.dumps(option))._cost(3) == option._cost(3)
+    assert option._levels(1).cost(3) == 8 < option._levels(2).cost(3)
+    assert pickle.loads(pickle.dumps(option))._levels(2).cost(3) == option._levels(
+        2
+    ).cost(3)

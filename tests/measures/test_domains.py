@@ -27,11 +27,11 @@ def test_box_includes_its_volume():
 @pytest.mark.parametrize("convert", [list, tuple, pd.Series, np.float32])
 def test_box_takes_any_array_and_a_scalar(convert):
     box = Box(0, convert([1, 2]))
-    assert_array_equal(box._map(np.full((2, 1), 0.5)), [[0.5], [1]])
+    assert_array_equal(box.transform([[0.5, 0.5]])[0], [[0.5, 1]])
 
 
 def test_box_keeps_points_off_its_faces():
-    x = Box([1e6], [1e6 + 1])._map(np.array([[2.0**-53, 1 - 2.0**-53]]))
+    x, _ = Box([1e6], [1e6 + 1]).transform([[2.0**-53], [1 - 2.0**-53]])
     assert 1e6 < x.min() < x.max() < 1e6 + 1
 
 

@@ -142,11 +142,11 @@ def test_workers_and_batches_do_not_change_the_result(problem):
     "problem", [LOOKBACK, MultilevelIntegral(Growth(), 1)], ids=type
 )
 def test_levels_and_their_points_can_be_sent_to_other_processes(problem):
-    level = LevelSampler(problem, 2, Sobol(), 7, 4)
+    level = LevelSampler(problem._levels(2), 2, Sobol(), 7, 4)
     with Evaluator() as evaluator:
-        here = level.evaluate(3, evaluator)
-        there = pickle.loads(pickle.dumps(level)).evaluate(3, evaluator)
-    assert_equal(there.means, here.means)
+        here = evaluator.run(level.request(3))
+        there = evaluator.run(pickle.loads(pickle.dumps(level.request(3))))
+    assert_equal(there.values, here.values)
 
 
 def test_progress_bar(capsys):

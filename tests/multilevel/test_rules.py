@@ -144,3 +144,13 @@ def test_the_search_for_events_ends_at_a_share_of_the_budget(monkeypatch, max_co
 def test_by_default_a_small_value_of_one_sign_is_known_to_a_digit():
     result = fit(lambda level, u: 1e-6 * u[:, 0] * (1 + 2.0**-level), 1, None)
     assert abs(result.integral_ - 5e-7) < 3 * result.error_ < 0.3 * result.integral_
+
+
+def test_a_step_that_all_the_replicates_of_level_0_overlook():
+    def level_function(level, u):
+        step = u[:, 0] < 0.499
+        return [step + u[:, 1] * (1 + 0.01 * 4.0**-k) for k in (level, level - 1)]
+
+    problem = MultilevelIntegral(level_function, 2)
+    fits = [MLQMCEstimator(1e-3, random_state=seed).fit(problem) for seed in range(30)]
+    assert all(abs(fit.integral_ - 0.999) < 3 * fit.error_ for fit in fits)

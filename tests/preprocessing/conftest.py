@@ -9,9 +9,7 @@ from qmcest.finance import AsianOption, BlackScholes
 @pytest.fixture(scope="session")
 def values():
     """Return a problem's outputs and controls, in rows, on a block of inputs."""
-    return lambda problem, block: np.vstack(
-        problem._evaluate(np.array(block, order="C"))[:2]
-    )
+    return lambda problem, block: problem._evaluate(np.array(block, order="C")).rows()
 
 
 @pytest.fixture(scope="session")

@@ -20,9 +20,9 @@ from qmcest.finance import (
     EuropeanOption,
     LookbackOption,
 )
+from qmcest.finance._average import Average
 from qmcest.measures import BrownianMotion
 from qmcest.preprocessing import Preintegration
-from qmcest.preprocessing._preintegration._average import Average
 
 MODEL = BlackScholes(100, 0.05, 0.3, dividend=0.01)
 CONTROLS = ("geometric", "european", "spot", "arithmetic_forward", "geometric_forward")

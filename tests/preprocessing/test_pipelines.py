@@ -74,7 +74,7 @@ def test_any_order_suits_a_threshold_integral(order):
     problem, exact = exchange()
     pipe = pipeline(order, atol=1e-3)
     assert abs(pipe.fit_predict(problem) - exact) <= pipe[-1].error_
-    assert 0 < pipe[:-1].transform(problem)._bias < 1e-11
+    assert 0 < pipe[:-1].transform(problem)._traits.bias < 1e-11
 
 
 def test_a_coordinate_after_a_rotation_is_a_rotated_one(asian):
@@ -108,12 +108,12 @@ def test_what_estimators_rely_on_is_carried(step, asian):
     option = asian(average="geometric", controls=["spot", "european"])
     easier = step().fit_transform(option)
     assert easier.exact == option.exact
-    assert easier._control_names == option._control_names
-    assert_array_equal(easier._control_means, option._control_means)
+    assert easier._traits.control_names == option._traits.control_names
+    assert_array_equal(easier._traits.control_means, option._traits.control_means)
     assert easier.dimension == 16 - (step is Preintegration)
-    assert not easier._user_code
-    assert step().fit_transform(exchange()[0])._user_code
-    assert step().fit_transform(asian(volatility=0))._constant
+    assert not easier._traits.user_code
+    assert step().fit_transform(exchange()[0])._traits.user_code
+    assert step().fit_transform(asian(volatility=0))._is_constant()
 
 
 @both_estimators

@@ -83,7 +83,7 @@ def test_each_point_matches_the_closed_form(root, tilt, growth, sign, values, no
     )
     easier, y = Preintegration(0).fit_transform(problem), normals(1, 20)
     exact = np.exp(growth**2 / 2) * norm.cdf(sign * (growth - root - tilt * y))
-    assert_allclose(values(easier, y), exact, rtol=1e-12, atol=easier._bias)
+    assert_allclose(values(easier, y), exact, rtol=1e-12, atol=easier._traits.bias)
 
 
 def test_a_kink_of_f_that_moves_with_the_point(values, normals):
@@ -256,7 +256,9 @@ def test_blocks_with_no_point_inside_keep_the_shape(fit):
     assert_allclose(found, [root_moment(0.5) / 2] * 2, atol=2e-2)
 
 
-@pytest.mark.parametrize("domain", [2, Box([0], [1]), None])
-def test_the_domain_must_be_gaussian(domain):
-    with pytest.raises(TypeError, match="domain must be a Gaussian"):
-        ThresholdIntegral(one, first, domain)
+@pytest.mark.parametrize(("domain", "value"), [(2, 0.75), (Box([0], [2]), 1.75)])
+def test_any_domain_will_do_except_for_preintegration(domain, value, fit):
+    problem = ThresholdIntegral(one, lambda x: x[:, 0] - 0.25, domain)
+    assert fit(problem, atol=1e-3).integral_ == pytest.approx(value, abs=1e-3)
+    with pytest.raises(ValueError, match="Gaussian domain"):
+        Preintegration().fit(problem)

@@ -303,7 +303,7 @@ def test_bad_parameters_are_reported_on_use(sampler, message):
 )
 def test_traits(sampler, d, expected):
     traits = sampler._traits(d)
-    assert (traits.base, traits.spectrum, traits.rigid) == expected
+    assert (traits.base, traits.spectrum, traits.digital_shift_only) == expected
 
 
 @pytest.mark.parametrize("kind", [Sobol, Lattice, Halton, Faure, IID])

@@ -1,31 +1,37 @@
 """The adaptive estimator."""
 
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcest._memory import memory_limit, require_memory
-from qmcest._typing import RandomState, Value
+from qmcest._memory import require_memory
+from qmcest._typing import RandomState
 from qmcest._validation import check_choice, check_int
-from qmcest._warnings import warn
-from qmcest.estimators._adaptive._rounds import AdaptiveState, Method, Rounds
-from qmcest.estimators._base import Origin, as_value, cannot_resume
+from qmcest.base._problem import Problem, as_problem
+from qmcest.estimators._adaptive._bases import Spectrum
+from qmcest.estimators._adaptive._cone import order
+from qmcest.estimators._adaptive._rounds import (
+    AdaptiveRun,
+    AdaptiveState,
+    Method,
+    peak_bytes,
+)
 from qmcest.estimators._controls import (
     check_coef,
     controlled,
 )
-from qmcest.estimators._evaluator import Evaluator
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._record import check_same_shape
+from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
-from qmcest.estimators._single_level import SingleLevelCubature
+from qmcest.estimators._run import FitConfiguration, Progress, Run, as_value
+from qmcest.estimators._single_level import Goal, SingleLevelCubature
+from qmcest.estimators._told import Question
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.estimators._verdict import FIT_INSTEAD, RAISE_BUDGET
-from qmcest.problems._base import Problem, check_problem
 from qmcest.samplers._base import Sampler
 
 _FEWEST_SAMPLES = 2**6  # leaves two coefficients in the band
-_MOST_SAMPLES = 2**32  # the kappa map has 32 bits
 
 
 class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
@@ -36,7 +42,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
 
     Parameters
     ----------
-    atol, rtol : float, default=None
+    atol, rtol : float or array_like of shape (n_outputs,), default=None
         The fit ends when ``error_ <= max(atol, rtol * abs(integral_))`` for every
         output. One left at None plays no part. If both are None, both are 1e-3, and an
         integrand of one sign must also be known to a tenth of its integral.
@@ -78,6 +84,9 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         A bound on its error, meant to hold 99 times in 100.
     n_samples_ : int
         The number of points evaluated.
+    n_evaluations_ : int
+        The evaluations of the integrand behind those. A point of a transformed problem may
+        take several, and a few points are evaluated twice to check a user's function.
     converged_ : bool
         Whether the tolerance was met, by an error that can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
@@ -104,13 +113,13 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     (5.0732, True)
     """
 
-    _state_type = AdaptiveState
+    _stored_types: ClassVar = {"_state": AdaptiveState, "_question": Question}
     _settings = ("error_bound", "coef", "regressor", "min_samples")
 
     def __init__(
         self,
-        atol: float | None = None,
-        rtol: float | None = None,
+        atol: ArrayLike | None = None,
+        rtol: ArrayLike | None = None,
         *,
         sampler: str | Sampler = "sobol",
         error_bound: str = "robust",
@@ -138,52 +147,23 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Problem, y: None = None) -> Self:
-        """Double the points until the error is within the tolerance.
-
-        Parameters
-        ----------
-        X : problem
-            What to integrate, such as an :class:`Integral` or an option.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        problem = check_problem(X)
+    def _open(self, problem: Problem, configuration: FitConfiguration) -> AdaptiveRun:
         tolerance = Tolerance.check(self.atol, self.rtol)
-        origin, state = self._begin(problem)
-        problem = problem._as_of(origin.version)
-        rounds = Rounds(problem, origin, self._check_method(problem, origin))
-        if state and not state.record.recognizes(problem, rounds.points):
-            raise cannot_resume()
+        method = self._check_method(problem, configuration)
+        return AdaptiveRun(
+            problem, configuration, Goal(tolerance, self.max_samples), method
+        )
 
-        with self._evaluator() as evaluator:
-            if state is None:
-                self._forget()
-                state = rounds.advance(None, evaluator)
-            while True:
-                verdict = state.judge(problem, tolerance)
-                self._publish(state, verdict, evaluator)
-                limit = self._limit(state, rounds)
-                if verdict.finished or limit:
-                    break
-                state = rounds.advance(state, evaluator)
-            self._warn_of_doubts(state, rounds)
-        verdict.warn_if_short(limit)
-        return self
-
-    def _check_method(self, problem: Problem, origin: Origin) -> Method:
+    def _check_method(
+        self, problem: Problem, configuration: FitConfiguration
+    ) -> Method:
         bound = check_choice("error_bound", self.error_bound, ("robust", "cone"))
         coef = check_coef(self.coef, ("updated", "initial"), problem)
         check_regressor(self.regressor)
         fewest = check_int("min_samples", self.min_samples, low=_FEWEST_SAMPLES)
         first_size = 1 << (fewest - 1).bit_length()
         require_memory(
-            _peak_bytes(first_size, 1 + len(problem._control_means)),
+            peak_bytes(first_size, 1 + problem._traits.n_controls),
             f"min_samples={fewest:,}",
             "Lower it, or use ReplicatedRQMCCV, whose memory does not grow.",
         )
@@ -192,82 +172,66 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
                 f"max_samples must be at least {first_size:,}, the power of 2 that "
                 f"min_samples calls for, got {self.max_samples}."
             )
-        traits = origin.sampler._traits(problem.dimension)
+        traits = configuration.sampler._traits(problem.dimension)
         if traits.spectrum is None:
             raise ValueError(
                 "sampler must be a base-2 digital sequence with a digital randomization, "
-                f"or an extensible lattice, and {origin.sampler!r} is neither. "
+                f"or an extensible lattice, and {configuration.sampler!r} is neither. "
                 "ReplicatedRQMCCV takes any randomized sampler."
             )
-        origin.sampler._check_size(first_size, problem.dimension, "min_samples")
-        first_size = origin.sampler._rule_size(
+        configuration.sampler._check_size(first_size, problem.dimension, "min_samples")
+        first_size = configuration.sampler._rule_size(
             first_size, problem.dimension, self.max_samples
         )
         regressor = ControlVariateRegressor(self.regressor, fit_intercept=False)
         return Method(first_size, bound == "robust", coef, regressor)
 
-    def _limit(self, state: AdaptiveState, rounds: Rounds) -> str:
-        """Say what stands in the way of another doubling, if anything."""
-        n = 2 * state.n
-        if n > self.max_samples:
-            return RAISE_BUDGET
-        if n > rounds.traits.max_points:
-            return "The sampler has no more points; Sobol() has 2**52."
-        size = _peak_bytes(n, len(state.spectra)) * state.spectra.itemsize // 8
-        if size > memory_limit() or n > _MOST_SAMPLES:
-            return (
-                f"Another doubling needs about {size / 1e9:,.1f} GB of memory. Use "
-                "ReplicatedRQMCCV, whose memory does not grow."
-            )
-        return ""
-
-    def _warn_of_doubts(self, state: AdaptiveState, rounds: Rounds) -> None:
-        if not rounds.traits.randomized and rounds.method.robust:
-            warn(
-                "The sampler is not randomized, so the estimate is biased and error_ "
-                "may not hold. Use its default randomization."
-            )
-        if state.n > rounds.traits.useful_points:
-            warn(
-                f"The lattice's vector is too small for {state.n:,} points: it stops "
-                "improving, and error_ may not hold. Give Lattice the n_points that the "
-                "vector was made for, or use its default vector."
-            )
-        if any((output.limits[0] > output.limits[1]).any() for output in state.outputs):
-            warn(
-                "The integrand is outside the cone that error_bound='cone' assumes, so "
-                "error_ may not hold. Use error_bound='robust'."
-            )
-        rounds.check_control_means(state)
-
-    def _apply(
-        self, X: Any, evaluator: Evaluator, with_error: bool
-    ) -> tuple[Value, Value]:
+    def _replay(self, X: Any, with_error: bool) -> Run[Any]:
         fitted = self._state
-        problem = check_problem(X)._as_of(fitted.origin.version)
+        configuration = fitted.configuration
+        problem = as_problem(X)._as_of(configuration.version)
         fitted.check_fits(problem)
-        robust = fitted.origin.settings["error_bound"] == "robust"
+        robust = configuration.settings["error_bound"] == "robust"
         method = Method(
             int(fitted.sizes[0]), robust, fitted.coef, ControlVariateRegressor()
         )
-        rounds, shape = Rounds(problem, fitted.origin, method), fitted.record.shape
-        if not with_error:
-            sums, record = evaluator.sums(
-                problem, rounds.points, range(1), (0, fitted.n)
-            )
-            check_same_shape(record.shape, shape)
-            means = sums.ravel() / fitted.n
-            return as_value(controlled(means, fitted.coef, problem), shape), np.nan
-        state = rounds.advance(None, evaluator)
-        check_same_shape(state.record.shape, shape)
-        while state.n < fitted.n:
-            state = rounds.advance(state, evaluator)
-        verdict = state.judge(problem, None)
-        self._warn_of_doubts(state, rounds)
-        verdict.warn_if_short(FIT_INSTEAD)
-        return as_value(verdict.integral, shape), as_value(verdict.error, shape)
+        goal = Goal(None, fitted.n, fitted.record.shape)
+        run = AdaptiveRun(problem, configuration, goal, method)
+        return run if with_error else _Average(problem, run.points, fitted)
 
 
-def _peak_bytes(n: int, rows: int) -> int:
-    """Return the memory of a round that ends with `n` points in real spectra."""
-    return n * (22 * rows + 32)
+def ordered_spectra(
+    fit: AdaptiveCVCubature, k: int
+) -> tuple[Spectrum, Spectrum | None]:
+    """Return the spectrum of output `k`, and of any residual, each in its order."""
+    state = fit._state
+    f, h = state.spectra[k], state.spectra[state.record.n_outputs :]
+    kappa, coef = state.outputs[k].kappa, state.outputs[k].coef
+    return (f[order(f)], (f - coef @ h)[kappa]) if len(h) else (f[kappa], None)
+
+
+class _Average(Run[AdaptiveState]):
+    """Applies a fitted rule in one round of sums, which gives no error."""
+
+    def __init__(
+        self, problem: Problem, points: PointSets, fitted: AdaptiveState
+    ) -> None:
+        self._problem, self._points, self._fitted = problem, points, fitted
+
+    def request(self) -> Request | None:
+        chunk, edges = (
+            Chunk(range(1), range(self._fitted.n)),
+            np.array([0, self._fitted.n]),
+        )
+        return (
+            None if self.state else Request(self._problem, self._points, chunk, edges)
+        )
+
+    def update(self, batch: Batch) -> None:
+        self.state = fitted = self._fitted
+        check_same_shape(batch.record.shape, fitted.record.shape)
+        means = controlled(batch.values.ravel() / fitted.n, fitted.coef, self._problem)
+        self._value = as_value(means, fitted.record.shape)
+
+    def progress(self) -> Progress:
+        return Progress(self._value, self._value * np.nan, None)

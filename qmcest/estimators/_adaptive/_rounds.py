@@ -5,23 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcest._memory import memory_limit
 from qmcest._typing import FloatArray
+from qmcest._warnings import warn
+from qmcest.base._problem import Problem
 from qmcest.estimators._adaptive import _cone
 from qmcest.estimators._adaptive._bases import BASES, Spectrum
 from qmcest.estimators._adaptive._coefficients import fit_coefficients
 from qmcest.estimators._adaptive._robust import aliasing_bound
-from qmcest.estimators._base import Origin
 from qmcest.estimators._controls import (
     check_control_means,
     controlled,
     fixed_coefficients,
 )
+from qmcest.estimators._criterion import RAISE_BUDGET
 from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, read_rows
-from qmcest.estimators._evaluator import Evaluator, PointSets, Record
+from qmcest.estimators._evaluator import PointSets, Record
+from qmcest.estimators._evaluator._chunks import Chunk
 from qmcest.estimators._evaluator._record import EPSILON
+from qmcest.estimators._evaluator._request import Request
 from qmcest.estimators._regressor import ControlVariateRegressor
-from qmcest.estimators._single_level import SingleLevelState, record_round
-from qmcest.problems._base import Problem
+from qmcest.estimators._run import FitConfiguration
+from qmcest.estimators._single_level import (
+    Goal,
+    SingleLevelRun,
+    SingleLevelState,
+    record_round,
+)
+
+_MOST_SAMPLES = 2**32  # the kappa map has 32 bits
 
 
 @dataclass(frozen=True)
@@ -55,28 +67,76 @@ class Method(NamedTuple):
     regressor: ControlVariateRegressor
 
 
-class Rounds:
+class AdaptiveRun(SingleLevelRun[AdaptiveState]):
     """Carries a problem from each state to the one with twice the points."""
 
-    def __init__(self, problem: Problem, origin: Origin, method: Method) -> None:
-        self.problem, self.origin, self.method = problem, origin, method
-        self.traits = origin.sampler._traits(problem.dimension)
-        self.basis = BASES[self.traits.spectrum]
-        tent = self.traits.spectrum == "fourier" and not problem._periodic
+    def __init__(
+        self,
+        problem: Problem,
+        configuration: FitConfiguration,
+        goal: Goal,
+        method: Method,
+    ) -> None:
+        super().__init__(problem, configuration, goal)
+        self.method, self.basis = method, BASES[self.traits.spectrum]
+        tent = self.traits.lattice and not problem._traits.periodic
         self.points = PointSets(
-            origin.sampler, problem.dimension, origin.key, tent=tent
+            configuration.sampler, problem.dimension, configuration.key, tent=tent
         )
 
-    def advance(self, old: AdaptiveState | None, evaluator: Evaluator) -> AdaptiveState:
-        """Evaluate the first points, or as many again as there are."""
+    def next_round(self) -> Request:
+        old = self.state
         indices = range(old.n, 2 * old.n) if old else range(self.method.first_size)
-        earlier = old.record if old else None
-        values, record = evaluator.values(self.problem, self.points, indices, earlier)
-        if old is None:
-            evaluator.check_batches(self.problem, self.points, record)
-        record = record.after(earlier)
+        chunk, earlier = Chunk(range(1), indices), old.record if old else None
+        return Request(
+            self.problem,
+            self.points,
+            chunk,
+            None,
+            earlier,
+            sampled=True,
+            checked=not old,
+        )
+
+    def obstacle(self, state: AdaptiveState) -> str:
+        n = 2 * state.n
+        if n > self.goal.max_samples:
+            return RAISE_BUDGET
+        if n > self.traits.max_points:
+            return "The sampler has no more points; Sobol() has 2**52."
+        size = peak_bytes(n, len(state.spectra)) * state.spectra.itemsize // 8
+        if size > memory_limit() or n > _MOST_SAMPLES:
+            return (
+                f"Another doubling needs about {size / 1e9:,.1f} GB of memory. Use "
+                "ReplicatedRQMCCV, whose memory does not grow."
+            )
+        return ""
+
+    def warn(self) -> None:
+        state = self.state
+        assert state is not None
+        if not self.traits.randomized and self.method.robust:
+            warn(
+                "The sampler is not randomized, so the estimate is biased and error_ "
+                "may not hold. Use its default randomization."
+            )
+        if state.n > self.traits.useful_points:
+            warn(
+                f"The lattice's vector is too small for {state.n:,} points: it stops "
+                "improving, and error_ may not hold. Give Lattice the n_points that the "
+                "vector was made for, or use its default vector."
+            )
+        if any((output.limits[0] > output.limits[1]).any() for output in state.outputs):
+            warn(
+                "The integrand is outside the cone that error_bound='cone' assumes, so "
+                "error_ may not hold. Use error_bound='robust'."
+            )
+        self._check_control_means(state)
+        super().warn()
+
+    def advance(self, values: FloatArray, record: Record) -> AdaptiveState:
+        old = self.state
         spectra = self.basis.extend(old.spectra if old else None, values)
-        del values
         tail = read_rows(record, slice(record.n_outputs))
         outputs = tuple(
             self._fit(spectra, record, k, old.outputs[k] if old else None, frequent)
@@ -87,12 +147,12 @@ class Rounds:
         error, doubt = self._judge(spectra, record, outputs, diagnosis)
         integral = controlled(spectra[:, 0].real, coef, self.problem)
         return AdaptiveState(
-            self.origin,
+            self.configuration,
             self.problem.dimension,
             record,
             coef,
             doubt,
-            *record_round(old, indices.stop, integral, error),
+            *record_round(old, spectra.shape[1], integral, error),
             spectra,
             outputs,
         )
@@ -145,10 +205,14 @@ class Rounds:
             blind = diagnosis.doubt(error) == Doubt.NO_VARIATION
             error = np.where(blind, np.inf, error + diagnosis.rounding)
             return Judgement(error, blind * np.int8(Doubt.NO_VARIATION))
-        if self.traits.rigid:  # the points lie alike in their cells, as for a jump
+        if (
+            self.traits.digital_shift_only
+        ):  # the points lie alike in their cells, as for a jump
             error = np.maximum(error, record.spread[:count] / n)
-        # The Fourier coefficients of a jump do not vanish, wherever it lies.
-        share = 1 / n if self.traits.spectrum == "walsh" else 0.0
+        # The Fourier coefficients of a jump do not vanish, wherever it lies, unless a
+        # control takes them off.
+        controlled = any(output.coef.any() for output in outputs)
+        share = 1 / n if self.traits.spectrum == "walsh" or controlled else 0.0
         return diagnosis.judge(error, self.points, share)
 
     def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
@@ -176,7 +240,7 @@ class Rounds:
         first_level = self.method.first_size.bit_length() - 1 - _cone.LAG
         return _cone.narrow(limits, _cone.band_sums(g, kappa), first_level)
 
-    def check_control_means(self, state: AdaptiveState) -> None:
+    def _check_control_means(self, state: AdaptiveState) -> None:
         """Warn of each control whose own estimate is far from its given mean."""
         k = state.record.n_outputs
 
@@ -187,6 +251,11 @@ class Rounds:
         check_control_means(
             self.problem, state.record, state.spectra[k:, 0].real, error
         )
+
+
+def peak_bytes(n: int, rows: int) -> int:
+    """Return the memory of a round that ends with `n` points in real spectra."""
+    return n * (26 * rows + 32)
 
 
 def subtract_controls(f: Spectrum, h: Spectrum, coef: FloatArray) -> Spectrum:

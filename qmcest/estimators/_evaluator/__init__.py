@@ -7,7 +7,8 @@ do not depend on them either.
 """
 
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._evaluator import Evaluator
+from qmcest.estimators._evaluator._evaluator import Evaluator, noting
 from qmcest.estimators._evaluator._record import Record
+from qmcest.estimators._evaluator._request import Batch, Request
 
-__all__ = ["Chunk", "Evaluator", "PointSets", "Record"]
+__all__ = ["Batch", "Chunk", "Evaluator", "PointSets", "Record", "Request", "noting"]

@@ -2,33 +2,35 @@
 
 import numpy as np
 
+from qmcest.base._meter import metered
+from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._record import (
     FUNCTION_ROUNDING,
     Record,
     check_same_shape,
 )
-from qmcest.problems._base import Problem
 
 _N_POINTS = 3  # the lowest, the highest and the first
 
 
 def check_rows_are_independent(
     problem: Problem, points: PointSets, record: Record
-) -> None:
-    """Evaluate a few recorded points in a batch of their own, and compare.
+) -> int:
+    """Evaluate a few recorded points in a batch of their own, compare, and count the work.
 
     A solver that takes a whole batch to a tolerance may well differ in the last digits
     that it promises. So only a change by a hundredth of the range is an error.
     """
     few = record.fingerprint.first(_N_POINTS)
-    shape, values = few.evaluate(problem, points)
+    with metered() as meter:
+        shape, values = few.evaluate(problem, points)
     check_same_shape(shape, record.shape)
     slack = record.spread / 100 + FUNCTION_ROUNDING * record.magnitude
     same = np.abs(values - few.values) <= slack[:, np.newaxis]
     # A function with noise of its own differs even on the same batch.
     if same.all() or not np.array_equal(values, few.evaluate(problem, points)[1], True):
-        return
+        return meter.n_evaluations
     row, column = np.argwhere(~same)[0]
     raise ValueError(
         f"The integrand gave {few.values[row, column]:.6g} at a point in one batch and "

@@ -8,7 +8,8 @@ import numpy as np
 from qmcest._kernels.cpu import empty_block
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
-from qmcest.samplers._base import Sampler, Stream
+from qmcest.samplers._base import Sampler
+from qmcest.samplers._protocol import Stream
 
 # Streams past this number are made afresh when needed, so that memory stays bounded.
 _KEPT_STREAMS = 256

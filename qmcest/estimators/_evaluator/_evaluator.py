@@ -3,7 +3,8 @@
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -14,12 +15,13 @@ from qmcest._kernels.cpu import empty_block
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest._validation import check_int
+from qmcest.base._cube import BLOCK_COORDINATES
+from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._record import Record
+from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._evaluator._task import Result, Task
 from qmcest.estimators._evaluator._workers import open_workers
-from qmcest.problems._base import BLOCK_COORDINATES, Problem
 
 _BLOCK_POINTS = range(32, 2**14 + 1)
 # A chunk this large takes some milliseconds, far longer than handing it to a thread.
@@ -52,7 +54,7 @@ class Evaluator:
         ):
             raise ValueError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
         self._batch_size, self._n_jobs = batch_size, n_jobs
-        self._verbose = (
+        self.verbose = (
             verbose if isinstance(verbose, bool) else check_int("verbose", verbose)
         )
         self._bar: Any = None
@@ -60,7 +62,7 @@ class Evaluator:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._map = stack.enter_context(open_workers(self._n_jobs))
-            if self._verbose:
+            if self.verbose:
                 self._bar = stack.enter_context(
                     tqdm(total=0, unit="pt", unit_scale=True)
                 )
@@ -75,11 +77,9 @@ class Evaluator:
         if self._bar is not None:
             self._bar.total = max(self._bar.total, self._bar.n + n_points)
 
-    def report(self, estimate: Value, error: Value, target: Value | None) -> None:
+    def report(self, estimate: Value, error: Value, target: FloatArray | None) -> None:
         """Show the state of a fit on the bar. Of several outputs, show the worst."""
-        if self._bar is None:
-            return
-        estimate, error = np.atleast_1d(estimate, error)
+        estimate, error = np.ravel(estimate), np.ravel(error)
         goal = np.broadcast_to(1.0 if target is None else target, error.shape)
         with np.errstate(all="ignore"):
             k = np.argmax(np.nan_to_num(error / goal))
@@ -88,63 +88,20 @@ class Evaluator:
             text if target is None else f"{text}, target={goal[k]:.2g}"
         )
 
-    def map(
-        self,
-        problem: Problem,
-        points: PointSets,
-        request: Chunk,
-        summarize: Callable[[Chunk, FloatArray], Any],
-        earlier: Record | None,
-        sampled: bool,
-    ) -> Iterator[Result]:
-        """Yield, in order, a summary of the values on each chunk of a request.
-
-        `summarize` runs on the workers. It takes a chunk and its values, of shape
-        (outputs + controls, replicates, indices). The records go on from an
-        `earlier` one, if any, and have a sample only if `sampled`.
-        """
-        block_size, chunk_size = self._sizes(problem, request.size)
-        alone = self._map is map and self._bar is None
-        if alone and summarize is _keep and chunk_size <= block_size:
-            # With nothing to share out or sum, small chunks can be the blocks of one.
-            block_size = chunk_size
-            chunk_size *= max(1, _MERGED_POINTS // block_size)
-        before, slopes = (0 if sampled else sys.maxsize), None
-        if earlier is not None:
-            before = earlier.count
-            if len(problem._control_means) and earlier.sample.is_full:
-                slopes = earlier.slopes
-        task = Task(problem, points, block_size, summarize, request, before, slopes)
-        self.expect(request.size)
-        for result in self._map(task, request.split(chunk_size)):
-            if self._bar is not None:
-                self._bar.update(result.chunk.size)
-            yield result
-
-    def values(
-        self,
-        problem: Problem,
-        points: PointSets,
-        indices: range,
-        earlier: Record | None,
-    ) -> tuple[FloatArray, Record]:
-        """Return the (outputs + controls, n) values on part of the first replicate."""
-        record = None
-        for chunk, part, seen in self.map(
-            problem, points, Chunk(range(1), indices), _keep, earlier, True
-        ):
-            if record is None:
-                size = 8 * len(part) * len(indices)
-                request = (
-                    f"Keeping {len(part)} values at each of {len(indices):,} points"
-                )
-                require_memory(size, request, "Use ReplicatedRQMCCV, which keeps none.")
-                values = empty_block(len(part), len(indices))
-            record = seen.after(record)
-            first = chunk.indices.start - indices.start
-            values[:, first : first + chunk.size] = part
-        assert record is not None
-        return values, record
+    def run(self, request: Request) -> Batch:
+        """Evaluate a request."""
+        problem, points = request.problem, request.points
+        with noting(request.note):
+            edges = request.edges
+            batch = (
+                self._values(request) if edges is None else self._sums(request, edges)
+            )
+            if request.checked and problem._traits.user_code:
+                check = partial(check_rows_are_independent, problem, points)
+                (count,) = self._map(check, [batch.record])
+                count += batch.record.n_evaluations
+                return Batch(batch.values, replace(batch.record, n_evaluations=count))
+        return batch
 
     def sums(
         self,
@@ -152,37 +109,65 @@ class Evaluator:
         points: PointSets,
         replicates: range,
         edges: Sequence[int] | IndexArray,
-        earlier: Record | None = None,
-        sampled: bool = False,
-    ) -> tuple[FloatArray, Record]:
-        """Sum the values between strictly increasing indices, in each replicate.
+    ) -> Batch:
+        """Sum the values between strictly increasing indices, in each replicate."""
+        chunk = Chunk(replicates, range(edges[0], edges[-1]))
+        return self.run(
+            Request(problem, points, chunk, np.asarray(edges, dtype=np.intp))
+        )
 
-        The sums have shape (outputs + controls, replicates, len(edges) - 1). See `map`
-        for the last two arguments.
-        """
-        request, record = Chunk(replicates, range(edges[0], edges[-1])), None
-        summarize = partial(_sum_segments, np.asarray(edges, dtype=np.intp))
-        for chunk, (first, part), seen in self.map(
-            problem, points, request, summarize, earlier, sampled
-        ):
+    def _values(self, request: Request) -> Batch:
+        indices, record = request.chunk.indices, None
+        block_size, chunk_size = self._sizes(request.problem, len(indices))
+        if self._map is map and self._bar is None and chunk_size <= block_size:
+            # With nothing to share out or sum, small chunks can be the blocks of one.
+            block_size = chunk_size
+            chunk_size *= max(1, _MERGED_POINTS // block_size)
+        for chunk, part, seen in self._results(request, _keep, block_size, chunk_size):
+            if record is None:
+                size = 8 * len(part) * len(indices)
+                what = f"Keeping {len(part)} values at each of {len(indices):,} points"
+                require_memory(size, what, "Use ReplicatedRQMCCV, which keeps none.")
+                values = empty_block(len(part), len(indices))
+            record = seen.after(record)
+            first = chunk.indices.start - indices.start
+            values[:, first : first + chunk.size] = part
+        assert record is not None
+        return Batch(values, record)
+
+    def _sums(self, request: Request, edges: IndexArray) -> Batch:
+        replicates, record = request.chunk.replicates, None
+        sizes = self._sizes(request.problem, request.chunk.size)
+        summarize = partial(_sum_segments, edges)
+        for chunk, (first, part), seen in self._results(request, summarize, *sizes):
             if record is None:
                 sums = np.zeros((len(part), len(replicates), len(edges) - 1))
             record = seen.after(record)
             r = chunk.replicates.start - replicates.start
             sums[:, r : r + part.shape[1], first : first + part.shape[2]] += part
         assert record is not None
-        return sums, record
+        return Batch(sums, record)
 
-    def check_batches(
-        self, problem: Problem, points: PointSets, record: Record
-    ) -> None:
-        """Raise if a user's function gives recorded points other values in a new batch."""
-        if problem._user_code:
-            list(
-                self._map(
-                    partial(check_rows_are_independent, problem, points), [record]
-                )
-            )
+    def _results(
+        self,
+        request: Request,
+        summarize: Callable[[Chunk, FloatArray], Any],
+        block_size: int,
+        chunk_size: int,
+    ) -> Iterator[Result]:
+        """Yield, in order, the workers' summary of the values on each chunk."""
+        problem, points, whole, _, earlier = request[:5]
+        before, slopes = (0 if request.sampled else sys.maxsize), None
+        if earlier is not None:
+            before = earlier.count
+            if problem._traits.n_controls and earlier.sample.is_full:
+                slopes = earlier.slopes
+        task = Task(problem, points, block_size, summarize, whole, before, slopes)
+        self.expect(whole.size)
+        for result in self._map(task, whole.split(chunk_size)):
+            if self._bar is not None:
+                self._bar.update(result.chunk.size)
+            yield result
 
     def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
         """Return the points in a block and in a chunk, for a request of `n` points."""
@@ -191,7 +176,7 @@ class Evaluator:
         block = self._batch_size or _power_of_two(room)
         share = _power_of_two(n // _power_of_two(_clip(math.isqrt(n) // 8, _SHARES)))
         chunk = _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS, share))
-        if not problem._user_code:
+        if not problem._traits.user_code:
             chunk = max(block, chunk)
         elif self._batch_size:
             chunk = min(block, share)
@@ -202,6 +187,17 @@ class Evaluator:
             "Lower batch_size.",
         )
         return block, chunk
+
+
+@contextmanager
+def noting(note: str) -> Iterator[None]:
+    """Add a note, unless it is empty, to any error."""
+    try:
+        yield
+    except Exception as error:
+        if note:
+            error.add_note(note)
+        raise
 
 
 def _clip(n: int, limits: range) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
+from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.problems._base import Problem
 
 _N_FIRST = 22
 
@@ -49,4 +49,4 @@ class Fingerprint:
         """Return the shape of a problem's outputs, and its values on these points."""
         block = np.hstack([points.point(*at) for at in self.where.T.tolist()])
         values = problem._evaluate(problem._inputs(block))
-        return values.outputs.shape[:-1], np.vstack([values.outputs, values.controls])
+        return values.outputs.shape[:-1], values.rows()

@@ -1,5 +1,6 @@
 """What is kept of a problem's values besides their sums, in bounded memory."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -8,11 +9,11 @@ from numpy.typing import NDArray
 
 from qmcest._kernels import extremes
 from qmcest._typing import FloatArray
+from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
 from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import N_EXTREMES
-from qmcest.problems._base import Problem
 
 # The rounding error of a mean, as a share of the largest value.
 EPSILON = 4 * float(np.finfo(float).eps)
@@ -28,13 +29,14 @@ Extremes = TypeVar("Extremes", FloatArray, FloatArray | None)
 class Record:
     """The extreme and the first values. Rows are the outputs and then the controls."""
 
-    shape: tuple[int, ...]  # of the integral: () or (k,)
+    shape: tuple[int, ...]  # of one point's outputs
     count: int  # of the values that `extremes` was picked from
     extremes: FloatArray  # (2, rows, N_EXTREMES): the smallest and the largest
     fingerprint: Fingerprint
     sample: Sample
     # The extremes of what the `slopes` of a full sample leave of later outputs, if any.
     mismatches: FloatArray | None
+    n_evaluations: int  # of the integrand, or of the user's function that had the most
     epsilon: float  # of the floating-point type in which the values were computed
 
     def after(self, earlier: "Record | None") -> "Record":
@@ -49,6 +51,7 @@ class Record:
             self.fingerprint.after(earlier.fingerprint),
             self.sample.after(earlier.sample),
             merge_extremes(self.mismatches, earlier.mismatches),
+            self.n_evaluations + earlier.n_evaluations,
             max(self.epsilon, earlier.epsilon),
         )
 
@@ -65,7 +68,7 @@ class Record:
     @property
     def n_outputs(self) -> int:
         """The number of rows that are outputs."""
-        return self.shape[0] if self.shape else 1
+        return math.prod(self.shape)
 
     @property
     def low(self) -> FloatArray:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
+from qmcest.base._cube import BLOCK_COORDINATES
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.problems._base import BLOCK_COORDINATES
 
 _MOST_POINTS, _FEWEST_POINTS = 2**14, 2**8
 _MOST_VALUES = 2**21

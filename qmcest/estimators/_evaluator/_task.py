@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcest._typing import FloatArray
+from qmcest.base._meter import metered
+from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
 from qmcest.estimators._evaluator._record import (
@@ -16,7 +18,6 @@ from qmcest.estimators._evaluator._record import (
     unexplained,
 )
 from qmcest.estimators._evaluator._sample import Sample
-from qmcest.problems._base import Problem
 
 
 class Result(NamedTuple):
@@ -42,16 +43,19 @@ class Task:
 
     def __call__(self, chunk: Chunk) -> Result:
         problem, filled = self.problem, 0
-        for part in chunk.split(self.block_size):
-            outputs, controls, epsilon = problem._evaluate(
-                problem._inputs(self.points.block(part))
-            )
-            if filled == 0:
-                shape, k = outputs.shape[:-1], outputs.size // part.size
-                values = np.empty((k + len(controls), chunk.size))
-            check_same_shape(outputs.shape[:-1], shape)
-            columns = slice(filled, filled := filled + part.size)
-            values[:k, columns], values[k:, columns] = outputs, controls
+        with metered() as meter:
+            for part in chunk.split(self.block_size):
+                block = problem._inputs(self.points.block(part))
+                outputs, controls = problem._evaluate(block)
+                if filled == 0:
+                    shape, k = outputs.shape[:-1], outputs.size // part.size
+                    values = np.empty((k + len(controls), chunk.size))
+                check_same_shape(outputs.shape[:-1], shape)
+                columns = slice(filled, filled := filled + part.size)
+                values[:k, columns], values[k:, columns] = (
+                    outputs.reshape(k, -1),
+                    controls,
+                )
         if np.isnan((kept := pick_extremes(values)).item(0)):
             raise self._not_finite(chunk, values, k)
         slopes = self.slopes
@@ -62,7 +66,8 @@ class Task:
             Fingerprint.of(values, chunk),
             Sample.of(values, chunk, self.before + self.request.offset(chunk)),
             None if slopes is None else pick_extremes(unexplained(values, slopes)),
-            epsilon,
+            max(meter.n_evaluations, chunk.size * problem._traits.evaluations),
+            meter.epsilon,
         )
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
         return Result(chunk, self.summarize(chunk, by_replicate), record)
@@ -77,7 +82,7 @@ class Task:
         point = np.array2string(x, separator=", ", floatmode="unique", threshold=32)
         name = "The integrand"
         if row >= n_outputs:
-            name = f"The {self.problem._control_names[row - n_outputs]}"
+            name = f"The {self.problem._traits.control_names[row - n_outputs]}"
         return ValueError(
             f"{name} is not finite: it gave {values[row, column]} at the point {point}. "
             "Make it return a finite value everywhere in the domain."

@@ -16,7 +16,7 @@ _RARE_EVENT = "For a rare event, raise max_cost or change variables to make it c
 
 
 @dataclass(frozen=True)
-class StoppingCriterion:
+class LevelCriterion:
     """The limits of a fit, applied to the estimate of one output at a time."""
 
     min_level: int

@@ -12,6 +12,7 @@ from qmcest.estimators._rules import (
     bias_limit,
     level_errors,
     read_tail,
+    unseen_event,
 )
 
 # The chance that a sound pair of levels looks inconsistent, if errors are normal.
@@ -119,6 +120,9 @@ class RobustEstimate(Estimate):
             len(levels[0].fine.replicates),
             self.any_order,
         )
+        # Three standard errors are to cover a jump that all the replicates overlook.
+        hidden = unseen_event(levels[0].jump, levels[0].n_samples) / 3
+        errors[0] = math.hypot(errors[0], hidden)
         return [
             0.0 if each.constant else e for each, e in zip(levels, errors, strict=True)
         ]

@@ -2,27 +2,26 @@
 
 import math
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from numpy.typing import ArrayLike
 
+from qmcest._description import as_plain
+from qmcest._format import FORMAT_VERSION
 from qmcest._memory import require_memory
-from qmcest._typing import RandomState, Value
+from qmcest._typing import RandomState
 from qmcest._validation import check_choice, check_int, check_real
-from qmcest._warnings import warn
+from qmcest.base._problem import Levels, as_levels
 from qmcest.estimators._base import BaseCubature
-from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._multilevel._criterion import (
     DEFAULT_MAX_COST,
-    StoppingCriterion,
-    doubt,
+    LevelCriterion,
 )
 from qmcest.estimators._multilevel._estimate import RULES
 from qmcest.estimators._multilevel._hierarchy import LevelHierarchy, MultilevelState
+from qmcest.estimators._multilevel._runs import MultilevelRun, Replay
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.problems._multilevel import Multilevel, check_multilevel
 from qmcest.samplers._base import Sampler
 
 _DEEPEST = 200  # keeps 2**level and its powers within floating point
@@ -38,7 +37,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
 
     Parameters
     ----------
-    rmse, rel_rmse : float, default=None
+    rmse, rel_rmse : float or array_like of shape (n_outputs,), default=None
         The fit ends when ``error_ <= max(rmse, rel_rmse * abs(integral_))`` for every
         output. One left at None plays no part. If both are None, both are 1e-3.
     sampler : str or Sampler, default="sobol"
@@ -88,6 +87,9 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         The points on each level, in all replicates together.
     cost_ : float
         The cost of all those points. For a contract, the number of fine time steps.
+    n_evaluations_ : int
+        The evaluations of the integrand behind those. A point of a transformed problem may
+        take several, and a few points are evaluated twice to check a user's function.
     converged_ : bool
         Whether the tolerance was met.
     history_ : list of dict
@@ -114,13 +116,13 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     (5.76, True)
     """
 
-    _state_type = MultilevelState
+    _stored_types: ClassVar = {"_state": MultilevelState}
     _settings = ("n_replicates", "stopping")
 
     def __init__(
         self,
-        rmse: float | None = None,
-        rel_rmse: float | None = None,
+        rmse: ArrayLike | None = None,
+        rel_rmse: ArrayLike | None = None,
         *,
         sampler: str | Sampler = "sobol",
         n_replicates: int = 32,
@@ -148,55 +150,36 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Multilevel, y: None = None) -> Self:
-        """Add points and levels until the error is within the tolerance.
-
-        Parameters
-        ----------
-        X : problem
-            A :class:`MultilevelIntegral`, or an option without discrete dates.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        problem = check_multilevel(X)
+    def _start(self, X: Any) -> MultilevelRun:
         tolerance = Tolerance.check(self.rmse, self.rel_rmse, ("rmse", "rel_rmse"))
         self._check_parameters()
-        with self._evaluator() as evaluator:
-            hierarchy = self._start(problem, tolerance, evaluator)
-            try:
-                obstacle = self._refine(hierarchy, evaluator)
-            finally:
-                self._publish(hierarchy)
-        self._warn_of_doubts(hierarchy, obstacle)
-        return self
-
-    def _refine(self, hierarchy: LevelHierarchy, evaluator: Evaluator) -> str:
-        """Take steps while any output needs one. Return what would stop the next."""
-        if not hierarchy.estimates:
-            hierarchy.step(0)
-        criterion = self._criterion(hierarchy.problem)
-        while True:
-            targets = hierarchy.targets()
-            if self.verbose:
-                integral, error = hierarchy.read("integral", "error")
-                evaluator.report(integral, error, np.array(targets))
-            wanted = map(criterion.next_level, hierarchy.estimates, targets)
-            level = next((level for level in wanted if level is not None), None)
-            if level is None:
-                return "Raise max_level, with warm_start=True to keep the work so far."
-            if obstacle := hierarchy.obstacle(level, self.max_cost):
-                return obstacle
-            hierarchy.step(level)
-
-    def _criterion(self, problem: Multilevel) -> StoppingCriterion:
-        return StoppingCriterion(
-            self.min_level, self.max_level, self.max_cost, problem._unresolved()
+        configuration, old = self._begin(as_plain(X))
+        levels = as_levels(X, configuration.version)
+        self._check_budget(levels)
+        criterion = LevelCriterion(
+            self.min_level, self.max_level, self.max_cost, levels.unresolved
         )
+        if old is None:
+            state = MultilevelState(configuration, tolerance, (), ())
+            return MultilevelRun(LevelHierarchy(levels, state), criterion)
+        hierarchy = LevelHierarchy(levels, replace(old, tolerance=tolerance))
+        hierarchy.check_same_problem()
+        value = np.ravel(self.__dict__.get("integral_", []))
+        # Taking the steps afresh would give accuracy away with a looser tolerance, or with
+        # the same one if an earlier release chose them.
+        looser = (
+            np.greater if configuration.version == FORMAT_VERSION else np.greater_equal
+        )
+        if (
+            value.size
+            and looser(tolerance.target(value), old.tolerance.target(value)).all()
+        ):
+            hierarchy = LevelHierarchy(levels, old)
+            hierarchy.repeat(old.steps)
+            hierarchy.tolerance = tolerance
+        else:
+            hierarchy.step(0)
+        return MultilevelRun(hierarchy, criterion)
 
     def _check_parameters(self) -> None:
         check_choice("stopping", self.stopping, RULES)
@@ -208,87 +191,22 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
                 f"max_level must be at least min_level, {lowest}, got {self.max_level}."
             )
 
-    def _check_budget(self, problem: Multilevel) -> None:
-        first = self.n_replicates * problem._cost(0)
+    def _check_budget(self, levels: Levels) -> None:
+        first = self.n_replicates * levels.cost(0)
         if self.max_cost != math.inf and check_real("max_cost", self.max_cost) < first:
             raise ValueError(
                 f"max_cost must be at least {first:g}, the cost of one point in each "
                 f"replicate of level 0, got {self.max_cost:g}."
             )
 
-    def _start(
-        self, problem: Multilevel, tolerance: Tolerance, evaluator: Evaluator
-    ) -> LevelHierarchy:
-        """Return the levels, with the increments of the last fit if this resumes it."""
-        origin, old = self._begin(problem)
-        problem = problem._as_of(origin.version)
-        if old is None:
-            self._forget()
-        self._check_budget(problem)
-        if old is None:
-            return LevelHierarchy(
-                problem, MultilevelState(origin, tolerance, (), ()), evaluator
-            )
-        value = np.asarray(self.integral_)
-        looser = (tolerance.target(value) > old.tolerance.target(value)).all()
-        state = old if looser else replace(old, tolerance=tolerance)
-        hierarchy = LevelHierarchy(problem, state, evaluator)
-        hierarchy.check_same_problem()
-        if looser:  # taking the steps afresh would give accuracy away
-            hierarchy.repeat(old.steps)
-            hierarchy.tolerance = tolerance
-        return hierarchy
-
-    def _publish(self, hierarchy: LevelHierarchy) -> None:
-        """Keep the finished steps, and set the fitted attributes from them."""
-        if not hierarchy.estimates:
-            return
-        self._state = hierarchy.state
-        self.integral_, self.error_ = hierarchy.read("integral", "error")
-        self.std_error_, self.bias_ = hierarchy.read("std_error", "bias")
-        first = hierarchy.estimates[0]
-        self.n_samples_per_level_ = np.array([each.n_samples for each in first.levels])
-        self.n_samples_, self.cost_ = first.n_samples, first.cost
-        self.converged_ = not self._shortfall(hierarchy)
-        self.history_ = hierarchy.history(self.min_level)
-
-    def _shortfall(self, hierarchy: LevelHierarchy, obstacle: str = "") -> str:
-        """Say why the fit has not converged, if it has not."""
-        pairs = zip(hierarchy.estimates, hierarchy.targets(), strict=True)
-        criterion = self._criterion(hierarchy.problem)
-        return hierarchy.first_reason(
-            criterion.shortfall(each, target, obstacle) for each, target in pairs
-        )
-
-    def _warn_of_doubts(self, hierarchy: LevelHierarchy, obstacle: str) -> None:
-        levels = (estimate.uncoupled_level() for estimate in hierarchy.estimates)
-        if hierarchy.problem._user_code and (level := next(filter(None, levels), None)):
-            warn(
-                f"The coarse values of level {level} do not have the mean of the fine "
-                f"values of level {level - 1}, so the levels do not add up to the right "
-                "value. Test level_function with qmcest.diagnostics.check_levels."
-            )
-        if message := self._shortfall(hierarchy, obstacle):
-            warn(message, ConvergenceWarning)
-
-    def _apply(
-        self, X: Any, evaluator: Evaluator, with_error: bool
-    ) -> tuple[Value, Value]:
+    def _replay(self, X: Any, with_error: bool) -> Replay:
         fitted = self._state
-        problem = check_multilevel(X)._as_of(fitted.origin.version)
-        first = fitted.increments[0][0]
-        if first.cost <= first.dimension:  # as for a contract, whose cost is its steps
-            problem = problem._at_cost(first.cost)
-        hierarchy = LevelHierarchy(problem, replace(fitted, increments=()), evaluator)
-        hierarchy.check_dimensions(fitted)
-        hierarchy.step(0)
-        check_same_shape(hierarchy.state.shape, fitted.shape)
-        hierarchy.repeat(fitted.steps[1:])
-        doubts = (
-            problem._unresolved() or doubt(each, "Fit it instead.")
-            for each in hierarchy.estimates
+        levels, first = (
+            as_levels(X, fitted.configuration.version),
+            fitted.increments[0][0],
         )
-        if with_error and (message := hierarchy.first_reason(doubts)):
-            warn(message, ConvergenceWarning)
-        value, error = hierarchy.read("integral", "error")
-        return value, error
+        if first.cost <= first.dimension:  # as for a contract, whose cost is its steps
+            levels = levels.at_cost(first.cost)
+        hierarchy = LevelHierarchy(levels, replace(fitted, increments=()))
+        hierarchy.check_dimensions(fitted)
+        return Replay(hierarchy, fitted)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from qmcest._typing import Value
-from qmcest.estimators._base import State, as_value, cannot_resume
-from qmcest.estimators._evaluator import Evaluator
+from qmcest.base._problem import Levels
+from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._record import check_same_shape
+from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._multilevel._estimate import RULES, Estimate
 from qmcest.estimators._multilevel._sampling import (
     Increment,
@@ -17,8 +18,8 @@ from qmcest.estimators._multilevel._sampling import (
     added_points,
 )
 from qmcest.estimators._multilevel._statistics import add_increment
+from qmcest.estimators._run import State, as_value, cannot_resume
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.problems._multilevel import Multilevel
 
 _RECORDED = ("integral", "error", "std_error", "bias")
 
@@ -38,18 +39,16 @@ class MultilevelState(State):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the integral."""
-        return self.increments[0][0].record.shape
+        return self.increments[0][0].shape
 
 
 class LevelHierarchy:
     """Opens and doubles levels, from stored increments where it can."""
 
-    def __init__(
-        self, problem: Multilevel, state: MultilevelState, evaluator: Evaluator
-    ) -> None:
-        self.problem, self.evaluator = problem, evaluator
+    def __init__(self, levels: Levels, state: MultilevelState) -> None:
+        self.levels = levels
         self.state, self.tolerance = replace(state, steps=()), state.tolerance
-        self.n_replicates = int(state.origin.settings["n_replicates"])
+        self.n_replicates = int(state.configuration.settings["n_replicates"])
         self.estimates: list[Estimate] = []  # one for each output
         self.rounds: list[list[Estimate]] = []  # those from just before each new level
         self._samplers: list[LevelSampler] = []
@@ -75,25 +74,39 @@ class LevelHierarchy:
         doubling = self.state.steps.count(level)
         spent = self.estimates[0].cost
         n = added_points(doubling)
-        if spent + self.n_replicates * n * self.problem._cost(level) > max_cost:
+        if spent + self.n_replicates * n * self.levels.cost(level) > max_cost:
             return "Raise max_cost, with warm_start=True to keep the work so far."
         if doubling and 2 * n > self._sampler(level).traits.max_points:
             return "The sampler has no more points. Raise n_replicates, or use Sobol()."
         return ""
 
-    def step(self, level: int) -> None:
+    def request(self, level: int) -> Request | None:
+        """Return what a step on a level must evaluate, unless that is stored."""
+        doubling, increments = (
+            self.state.steps.count(level),
+            [*self.state.increments, ()],
+        )
+        stored = doubling < len(increments[level])
+        return None if stored else self._sampler(level).request(doubling)
+
+    def step(self, level: int, batch: Batch | None = None) -> None:
         """Double the points of a level, or open it with one in each replicate."""
         state, old = self.state, self.estimates
         doubling, increments = state.steps.count(level), [*state.increments, ()]
-        if doubling == len(increments[level]):
-            increments[level] += (self._evaluate(level, doubling),)
+        if batch is not None:
+            increments[level] += (self._sampler(level).increment(doubling, batch),)
+            if state.increments:
+                with noting(self._sampler(level).note):
+                    check_same_shape(increments[level][-1].shape, state.shape)
         increment = increments[level][doubling]
+        jumps = [0.0] * increment.n_outputs
+        if level == 0 and self.user_code:
+            jumps = self._sampler(0).jumps(increments[0][: doubling + 1]).tolist()
         new = [
-            self._estimate(k, level, increment)
-            for k in range(increment.record.n_outputs)
+            self._estimate(k, level, increment, jump) for k, jump in enumerate(jumps)
         ]
         state = MultilevelState(
-            state.origin,
+            state.configuration,
             state.tolerance,
             tuple(filter(None, increments)),
             (*state.steps, level),
@@ -114,6 +127,21 @@ class LevelHierarchy:
             [estimate.one_signed for estimate in self.estimates]
         )
         return self.tolerance.target(integrals, signed).tolist()
+
+    @property
+    def n_evaluations(self) -> int:
+        """The evaluations that went into the steps so far."""
+        used = enumerate(self.state.increments)
+        return sum(
+            each.record.n_evaluations
+            for level, increments in used
+            for each in increments[: self.state.steps.count(level)]
+        )
+
+    @property
+    def user_code(self) -> bool:
+        """Whether the levels are a user's own."""
+        return self._sampler(0).problem._traits.user_code
 
     def read(self, *names: str) -> list[Value]:
         """Return attributes of the estimates, each in the shape of the integral."""
@@ -139,31 +167,28 @@ class LevelHierarchy:
         values = np.array([getattr(estimate, name) for estimate in estimates])
         return as_value(values, self.state.shape)
 
-    def _estimate(self, k: int, level: int, increment: Increment) -> Estimate:
+    def _estimate(
+        self, k: int, level: int, increment: Increment, jump: float
+    ) -> Estimate:
         """Return the estimate of output `k`, with one more increment."""
         levels = self.estimates[k].levels.copy() if self.estimates else []
-        constant = bool(
-            self.problem._constant or self._sampler(level).problem._constant
-        )
+        traits = self._sampler(level).problem._traits
         old = levels[level] if level < len(levels) else None
-        levels[level : level + 1] = [add_increment(old, increment, k, constant)]
-        rule = RULES[self.state.origin.settings["stopping"]]
-        return rule(levels, any_order=self.problem._user_code)
-
-    def _evaluate(self, level: int, doubling: int) -> Increment:
-        sampler = self._sampler(level)
-        increment = sampler.evaluate(doubling, self.evaluator)
-        if self.state.increments:
-            with sampler.naming_errors():
-                check_same_shape(increment.record.shape, self.state.shape)
-        return increment
+        new = add_increment(old, increment, k, bool(traits.constant))
+        levels[level : level + 1] = [new._replace(jump=jump)]
+        rule = RULES[self.state.configuration.settings["stopping"]]
+        return rule(levels, any_order=traits.user_code)
 
     def _sampler(self, level: int) -> LevelSampler:
         if level == len(self._samplers):
-            origin = self.state.origin
+            configuration = self.state.configuration
             self._samplers.append(
                 LevelSampler(
-                    self.problem, level, origin.sampler, origin.key, self.n_replicates
+                    self.levels,
+                    level,
+                    configuration.sampler,
+                    configuration.key,
+                    self.n_replicates,
                 )
             )
         return self._samplers[level]

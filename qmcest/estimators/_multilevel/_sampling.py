@@ -1,8 +1,7 @@
 """The points of one level, and the sums of its values."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,14 +10,18 @@ import numpy as np
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
+from qmcest.base._problem import Levels
 from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
-from qmcest.problems._multilevel import Multilevel
+from qmcest.estimators._evaluator._evaluator import noting
+from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._rules._jumps import gap_height, jump_height
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
 
 # A resumed fit evaluates this many points of each level again. They may be very dear.
 _FINGERPRINT_POINTS = 3
 _HEAD_COORDINATES = 2**18
+_SAMPLED_POINTS = 2**14
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,16 @@ class Increment:
     cost: float  # of one point
     means: FloatArray  # (corrections + fine values, replicates)
     record: Record
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the integral."""
+        return self.record.shape[1:]
+
+    @property
+    def n_outputs(self) -> int:
+        """The number of corrections, and of fine values."""
+        return len(self.means) // 2
 
 
 def added_points(doubling: int) -> int:
@@ -73,15 +86,16 @@ class LevelSampler:
 
     def __init__(
         self,
-        problem: Multilevel,
+        levels: Levels,
         level: int,
         sampler: Sampler,
         key: int,
         n_replicates: int,
     ) -> None:
         self.replicates = range(n_replicates)
-        self.level, self.problem = level, problem._level(level)
-        self.cost, d = problem._cost(level), self.problem.dimension
+        self.note = f"This happened on level {level}."
+        self.level, self.problem = level, levels.level(level)
+        self.cost, d = levels.cost(level), self.problem.dimension
         sampler = _pad_if_needed(sampler, d)
         self.traits = sampler._traits(d)
         if not self.traits.randomized:
@@ -96,49 +110,70 @@ class LevelSampler:
             sampler, d, derive_key(key, level), tent, first
         )
 
-    def evaluate(self, doubling: int, evaluator: Evaluator) -> Increment:
-        """Evaluate an increment."""
+    def request(self, doubling: int) -> Request:
+        """Return the points of an increment."""
         if doubling == 0:
             self._points.sampler._check_sequence(self.problem.dimension)
         points, indices = self._increment_points(doubling)
-        with self.naming_errors():
-            sums, seen = evaluator.sums(
-                self.problem, points, self.replicates, (indices.start, indices.stop)
-            )
-            if doubling == 0 and self.level < 2:  # the first with and without a pair
-                evaluator.check_batches(self.problem, points, seen)
-        seen = replace(seen, fingerprint=seen.fingerprint.first(_FINGERPRINT_POINTS))
-        return Increment(
-            points.dimension, self.cost, sums[:, :, 0] / len(indices), seen
+        return Request(
+            self.problem,
+            points,
+            Chunk(self.replicates, indices),
+            np.array([indices.start, indices.stop]),
+            checked=doubling == 0 and self.level < 2,  # with and without a coarse value
+            sampled=self._is_sampled(doubling),
+            note=self.note,
         )
+
+    def increment(self, doubling: int, batch: Batch) -> Increment:
+        """Return an increment from the answer to its request."""
+        sums, seen = batch
+        seen = replace(seen, fingerprint=seen.fingerprint.first(_FINGERPRINT_POINTS))
+        means = sums[:, :, 0] / added_points(doubling)
+        return Increment(self.problem.dimension, self.cost, means, seen)
+
+    def jumps(self, increments: Sequence[Increment]) -> FloatArray:
+        """Return the height of each output's jumps, as the sampled increments show it."""
+        k, samples = (
+            increments[0].n_outputs,
+            [each.record.sample for each in increments],
+        )
+        values = np.hstack([sample.values[:k] for sample in samples])
+        if not values.size:
+            return np.zeros(k)
+        blocks = (
+            block
+            for doubling, sample in enumerate(samples)
+            for block in sample.blocks(self._increment_points(doubling)[0])
+        )
+        heights = jump_height(blocks, values, self.problem.dimension)
+        gaps = gap_height(values, 1 + self._points.tent)
+        return np.minimum(np.maximum(heights, gaps), np.ptp(values, axis=1))
+
+    def _is_sampled(self, doubling: int) -> bool:
+        # Contracts are smoothed, and a jump that all levels share shows on level 0 alone.
+        few = len(self.replicates) << doubling <= _SAMPLED_POINTS
+        return few and self.level == 0 and self.problem._traits.user_code
 
     def values(self, n: int, k: int, evaluator: Evaluator) -> FloatArray:
         """Return the corrections and fine values of output `k`, as (2, replicates, n)."""
         points = self._fixed_points(n, self._points.key)
         points.sampler._check_limit(n, points.dimension, "n_points")
-        with self.naming_errors():
+        with noting(self.note):
             values, seen = evaluator.sums(
                 self.problem, points, self.replicates, np.arange(n + 1)
             )
-        return values[check_int("output", k, high=seen.n_outputs - 1) :: seen.n_outputs]
+        count = seen.n_outputs // 2
+        return values[check_int("output", k, high=count - 1) :: count]
 
     def recognizes(self, doubling: int, increment: Increment) -> bool:
         """Tell whether an increment came from this level of this problem."""
         if (increment.dimension, increment.cost) != (self.problem.dimension, self.cost):
             return False
-        with self.naming_errors():
+        with noting(self.note):
             return increment.record.recognizes(
                 self.problem, self._increment_points(doubling)[0]
             )
-
-    @contextmanager
-    def naming_errors(self) -> Iterator[None]:
-        """Add the level to any error."""
-        try:
-            yield
-        except Exception as error:
-            error.add_note(f"This happened on level {self.level}.")
-            raise
 
     def _increment_points(self, doubling: int) -> tuple[PointSets, range]:
         """Return the point sets of an increment, and its indices in them."""

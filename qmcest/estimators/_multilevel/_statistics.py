@@ -39,6 +39,7 @@ class LevelStatistics(NamedTuple):
     constant: bool  # by construction
     rounding: float  # how far it may move a fine value, and so a correction
     largest: float  # deviation of a correction, or 0 if that is only rounding
+    jump: float = 0.0  # the height of any that the points may overlook
 
 
 def add_increment(
@@ -47,7 +48,7 @@ def add_increment(
     """Take in the first increment of a level, or one that doubles its points."""
     n_samples = 2 * old.n_samples if old else increment.means.shape[1]
     correction = _update(old.correction if old else None, increment, k)
-    fine = _update(old.fine if old else None, increment, k + increment.record.n_outputs)
+    fine = _update(old.fine if old else None, increment, k + increment.n_outputs)
     rounding = FUNCTION_ROUNDING * max(-fine.low, fine.high)
     largest = correction.largest if correction.largest > rounding else 0.0
     cost = n_samples * increment.cost

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcest._typing import IndexArray
-from qmcest.problems._base import Problem
-from qmcest.samplers._base import Sampler, Traits
+from qmcest.base._problem import Problem
+from qmcest.samplers._base import Sampler
+from qmcest.samplers._protocol import Traits
 
 MAX_POOLED = 2**15
 FEWEST_BLOCKS = 16
@@ -84,7 +85,7 @@ def check_design(
             f"and {sampler!r} is not. Use its default randomization."
         )
     sampler._check_size(design.n_points, problem.dimension, "n_points")
-    n_controls = len(problem._control_means) if rule else 0
+    n_controls = problem._traits.n_controls if rule else 0
     needed = n_controls + 2
     if rule == "internal" and not traits.extensible:
         raise ValueError(

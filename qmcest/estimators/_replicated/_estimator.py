@@ -1,30 +1,26 @@
 """The replicated estimator."""
 
-from typing import Any, Self
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from qmcest._typing import RandomState, Value
+from qmcest._typing import RandomState
 from qmcest._validation import check_bool, check_choice, check_int, check_real
-from qmcest.estimators._base import Origin, as_value, cannot_resume
-from qmcest.estimators._controls import check_coef, controlled
-from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._evaluator._record import check_same_shape
+from qmcest.base._problem import Problem, as_problem
+from qmcest.estimators._controls import check_coef
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._replicated._design import Design, check_design
 from qmcest.estimators._replicated._rounds import (
     AGGREGATES,
     Method,
+    ReplicatedRun,
     ReplicatedState,
-    Rounds,
 )
-from qmcest.estimators._single_level import SingleLevelCubature
+from qmcest.estimators._run import FitConfiguration
+from qmcest.estimators._single_level import Goal, SingleLevelCubature
+from qmcest.estimators._told import Question
 from qmcest.estimators._tolerance import Tolerance
-from qmcest.estimators._verdict import FIT_INSTEAD, RAISE_BUDGET, Verdict
-from qmcest.problems._base import Problem, check_problem
 from qmcest.samplers._base import Sampler
-
-_MORE_POINTS = "Raise n_points, or give atol or rtol so that the design can grow."
 
 
 class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
@@ -36,7 +32,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
 
     Parameters
     ----------
-    atol, rtol : float, default=None
+    atol, rtol : float or array_like of shape (n_outputs,), default=None
         If either is given, the replicates grow until
         ``error_ <= max(atol, rtol * abs(integral_))`` for every output. If both are
         None, the design is fixed at `n_replicates` by `n_points`.
@@ -99,6 +95,9 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         The estimate from each replicate, corrected by the controls.
     n_samples_ : int
         The number of points evaluated, over all replicates.
+    n_evaluations_ : int
+        The evaluations of the integrand behind those. A point of a transformed problem may
+        take several, and a few points are evaluated twice to check a user's function.
     converged_ : bool
         Whether the tolerance, if any, was met, and the error can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
@@ -125,7 +124,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     (5.073, 16384)
     """
 
-    _state_type = ReplicatedState
+    _stored_types: ClassVar = {"_state": ReplicatedState, "_question": Question}
     _settings = (
         "n_replicates",
         "n_points",
@@ -138,8 +137,8 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
 
     def __init__(
         self,
-        atol: float | None = None,
-        rtol: float | None = None,
+        atol: ArrayLike | None = None,
+        rtol: ArrayLike | None = None,
         *,
         sampler: str | Sampler = "sobol",
         n_replicates: int = 16,
@@ -173,48 +172,16 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Problem, y: None = None) -> Self:
-        """Run the design, and extend it until the error is within any tolerance.
-
-        Parameters
-        ----------
-        X : problem
-            What to integrate, such as an :class:`Integral` or an option.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        problem = check_problem(X)
+    def _open(self, problem: Problem, configuration: FitConfiguration) -> ReplicatedRun:
         fixed = self.atol is None and self.rtol is None
         tolerance = None if fixed else Tolerance.check(self.atol, self.rtol)
-        origin, state = self._begin(problem)
-        problem = problem._as_of(origin.version)
-        rounds = Rounds(problem, origin, self._check_method(problem, origin, fixed))
-        if state and not state.record.recognizes(problem, rounds.points):
-            raise cannot_resume()
+        method = self._check_method(problem, configuration, fixed)
+        goal = Goal(tolerance, self.max_samples)
+        return ReplicatedRun(problem, configuration, goal, method)
 
-        with self._evaluator() as evaluator:
-            if state is None:
-                self._forget()
-            state = rounds.reread(state) if state else rounds.advance(None, evaluator)
-            while True:
-                verdict = state.judge(problem, tolerance)
-                self._publish(state, verdict, evaluator)
-                if (
-                    verdict.finished
-                    or rounds.next_design(state).n_samples > self.max_samples
-                ):
-                    break
-                state = rounds.advance(state, evaluator)
-        rounds.check_control_means(state.tally)
-        verdict.warn_if_short(_MORE_POINTS if fixed else RAISE_BUDGET)
-        return self
-
-    def _check_method(self, problem: Problem, origin: Origin, fixed: bool) -> Method:
+    def _check_method(
+        self, problem: Problem, configuration: FitConfiguration, fixed: bool
+    ) -> Method:
         coef = check_coef(self.coef, ("replicates", "pooled", "internal"), problem)
         check_regressor(self.regressor)
         check_choice("aggregate", self.aggregate, AGGREGATES)
@@ -229,7 +196,10 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
             check_int("n_points", self.n_points, low=1),
         )
         check_design(
-            design, coef if isinstance(coef, str) else None, origin.sampler, problem
+            design,
+            coef if isinstance(coef, str) else None,
+            configuration.sampler,
+            problem,
         )
         if design.n_samples > check_int("max_samples", self.max_samples):
             raise ValueError(
@@ -238,43 +208,27 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
             )
         most = self.max_samples // design.n_replicates
         design = design._replace(
-            n_points=origin.sampler._rule_size(design.n_points, problem.dimension, most)
+            n_points=configuration.sampler._rule_size(
+                design.n_points, problem.dimension, most
+            )
         )
         # A fit that may stop early favours a round whose spread is small by chance.
         # Mostly two rounds are in question, so each gets half the allowed misses.
-        regressor = ControlVariateRegressor(self.regressor)
-        return Method(
-            design, coef, regressor, self.aggregate, alpha if fixed else alpha / 2
-        )
+        alpha = alpha if fixed else alpha / 2
+        if isinstance(coef, str):
+            regressor = ControlVariateRegressor(self.regressor)
+            return Method(design, coef, regressor, self.aggregate, alpha)
+        return Method(design, None, coef, self.aggregate, alpha)
 
-    def _publish(
-        self, state: ReplicatedState, verdict: Verdict, evaluator: Evaluator
-    ) -> None:
-        super()._publish(state, verdict, evaluator)
-        shape = state.record.shape
-        self.std_error_ = as_value(state.std_error, shape)
-        replicates = controlled(state.tally.means, state.coef, verdict.problem)
-        self.replicates_ = replicates.T.reshape(-1, *shape)
-
-    def _apply(
-        self, X: Any, evaluator: Evaluator, with_error: bool
-    ) -> tuple[Value, Value]:
+    def _replay(self, X: Any, with_error: bool) -> ReplicatedRun:
         fitted = self._state
-        problem = check_problem(X)._as_of(fitted.origin.version)
+        configuration, design = fitted.configuration, fitted.tally.design
+        problem, settings = (
+            as_problem(X)._as_of(configuration.version),
+            configuration.settings,
+        )
         fitted.check_fits(problem)
-        settings, design = fitted.origin.settings, fitted.tally.design
-        rule = settings["coef"] if isinstance(settings["coef"], str) else fitted.coef
-        method = Method(
-            design, rule, ControlVariateRegressor(), settings["aggregate"], fitted.alpha
-        )
-        rounds, shape = Rounds(problem, fitted.origin, method), fitted.record.shape
-        tally = rounds.evaluate(None, design, evaluator)
-        check_same_shape(tally.record.shape, shape)
-        (integral, _, error), doubt = rounds.interval(tally, fitted.coef)
-        verdict = Verdict(
-            problem, tally.record, design.n_samples, integral, error, doubt, None
-        )
-        rounds.check_control_means(tally)
-        if with_error:
-            verdict.warn_if_short(FIT_INSTEAD)
-        return as_value(integral, shape), as_value(verdict.error, shape)
+        rule = settings["coef"] if isinstance(settings["coef"], str) else None
+        method = Method(design, rule, fitted.coef, settings["aggregate"], fitted.alpha)
+        goal = Goal(None, design.n_samples, fitted.record.shape)
+        return ReplicatedRun(problem, configuration, goal, method)

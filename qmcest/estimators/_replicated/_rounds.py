@@ -9,16 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray
-from qmcest.estimators._base import Origin
+from qmcest.base._problem import Problem
 from qmcest.estimators._controls import (
     check_control_means,
     controlled,
     fixed_coefficients,
 )
+from qmcest.estimators._criterion import RAISE_BUDGET
 from qmcest.estimators._diagnosis import Diagnosis, read_rows
-from qmcest.estimators._evaluator import Evaluator, PointSets
-from qmcest.estimators._evaluator._record import EPSILON
+from qmcest.estimators._evaluator import PointSets
+from qmcest.estimators._evaluator._record import EPSILON, Record
+from qmcest.estimators._evaluator._request import Request
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
 from qmcest.estimators._replicated._interval import (
@@ -26,10 +29,15 @@ from qmcest.estimators._replicated._interval import (
     Interval,
     mean_interval,
 )
-from qmcest.estimators._replicated._tally import Tally, extend
+from qmcest.estimators._replicated._tally import Tally, joined, missing
 from qmcest.estimators._rules import unseen_event
-from qmcest.estimators._single_level import SingleLevelState, record_round
-from qmcest.problems._base import Problem
+from qmcest.estimators._run import FitConfiguration, as_value
+from qmcest.estimators._single_level import (
+    Goal,
+    SingleLevelRun,
+    SingleLevelState,
+    record_round,
+)
 
 
 def _trimmed_mean(replicates: FloatArray) -> FloatArray:
@@ -48,8 +56,8 @@ class Method(NamedTuple):
     """The estimator's parameters that shape a round."""
 
     first: Design
-    coef: str | FloatArray
-    regressor: ControlVariateRegressor
+    rule: str | None  # by which the coefficients are fitted, or were
+    coef: ControlVariateRegressor | FloatArray
     aggregate: str
     alpha: float  # the chance that one round's interval misses
 
@@ -69,41 +77,78 @@ class ReplicatedState(SingleLevelState):
         return Tally(self.edges, self.sums, self.record)
 
 
-class Rounds:
+class ReplicatedRun(SingleLevelRun[ReplicatedState]):
     """Carries a problem from each state to a larger one, and reads tallies."""
 
-    def __init__(self, problem: Problem, origin: Origin, method: Method) -> None:
-        self.problem, self.origin, self.method = problem, origin, method
-        self.rule = method.coef if isinstance(method.coef, str) else None
-        self.n_controls = len(problem._control_means)
-        self.traits = origin.sampler._traits(problem.dimension)
-        size = method.first.n_points
+    def __init__(
+        self,
+        problem: Problem,
+        configuration: FitConfiguration,
+        goal: Goal,
+        method: Method,
+    ) -> None:
+        super().__init__(problem, configuration, goal)
+        self.method, self.rule = method, method.rule
+        self.n_controls = problem._traits.n_controls
         # Fits that were stored in format 1 have no such setting, and no tent map.
-        tent = (
-            origin.settings.get("tent", False)
-            and self.traits.lattice
-            and not problem._periodic
-        )
+        tent = configuration.settings.get("tent", False) and self.traits.lattice
         self.points = PointSets(
-            origin.sampler, problem.dimension, origin.key, size, tent
+            configuration.sampler,
+            problem.dimension,
+            configuration.key,
+            method.first.n_points,
+            tent and not problem._traits.periodic,
         )
 
-    def next_design(self, old: ReplicatedState | None) -> Design:
-        """Return the size of the round after `old`."""
-        return old.tally.design.grown(self.traits) if old else self.method.first
+    def resume(self, state: ReplicatedState) -> None:
+        if state.alpha != self.method.alpha:  # it has gained or lost its tolerance
+            history = state.history.copy()
+            if state.record.count:
+                history[-1, 1] = self.interval(state.tally, state.coef)[0].half_width
+            else:  # format 1 kept too little for the allowances, so they are scaled
+                history[-1, 1] *= ndtri(self.method.alpha / 2) / ndtri(state.alpha / 2)
+            state = replace(state, history=history, alpha=self.method.alpha)
+        self.state = state
 
-    def advance(
-        self, old: ReplicatedState | None, evaluator: Evaluator
-    ) -> ReplicatedState:
-        """Evaluate the first design, or extend to the next one."""
-        design = self.next_design(old)
-        tally = self.evaluate(old.tally if old else None, design, evaluator)
+    def next_round(self) -> Request:
+        old, design = self.state.tally if self.state else None, self._next_design()
+        edges = self._segments(design).edges
+        require_memory(
+            64 * (1 + self.n_controls) * design.n_replicates * (len(edges) - 1),
+            f"n_replicates={design.n_replicates:,}",
+            "Use fewer replicates with more n_points.",
+        )
+        chunk, edges = missing(old, design.n_replicates, edges)
+        earlier = old.record if old else None
+        return Request(
+            self.problem,
+            self.points,
+            chunk,
+            edges,
+            earlier,
+            sampled=True,
+            checked=not old,
+        )
+
+    def obstacle(self, state: ReplicatedState) -> str:
+        return (
+            RAISE_BUDGET
+            if self._next_design().n_samples > self.goal.max_samples
+            else ""
+        )
+
+    def advance(self, values: FloatArray, record: Record) -> ReplicatedState:
+        old, design = self.state, self._next_design()
+        edges = self._segments(design).edges
+        tally = Tally(
+            edges, joined(old.tally, values, edges) if old else values, record
+        )
         coef = self._fit_coefficients(tally)
         (integral, std_error, error), doubt = self.interval(tally, coef)
         return ReplicatedState(
-            self.origin,
+            self.configuration,
             self.problem.dimension,
-            tally.record,
+            record,
             coef,
             doubt,
             *record_round(old, design.n_samples, integral, error),
@@ -113,28 +158,26 @@ class Rounds:
             self.method.alpha,
         )
 
-    def reread(self, state: ReplicatedState) -> ReplicatedState:
-        """Redo the last interval, for a fit that has gained or lost its tolerance."""
-        if state.alpha == self.method.alpha:
-            return state
-        history = state.history.copy()
-        if state.record.count:
-            history[-1, 1] = self.interval(state.tally, state.coef)[0].half_width
-        else:  # format 1 kept too little for the allowances, so they are scaled
-            history[-1, 1] *= ndtri(self.method.alpha / 2) / ndtri(state.alpha / 2)
-        return replace(state, history=history, alpha=self.method.alpha)
+    def attributes(self) -> dict[str, Any]:
+        state = self.state
+        assert state is not None
+        replicates = controlled(state.tally.means, state.coef, self.problem)
+        return super().attributes() | {
+            "std_error_": as_value(state.std_error, state.record.shape),
+            "replicates_": replicates.T.reshape(-1, *state.record.shape),
+        }
 
-    def evaluate(
-        self, old: Tally | None, design: Design, evaluator: Evaluator
-    ) -> Tally:
-        """Evaluate the points of `design` that `old` lacks."""
-        edges = self._segments(design).edges
-        tally = extend(
-            old, design.n_replicates, edges, self.problem, self.points, evaluator
+    def warn(self) -> None:
+        assert self.state is not None
+        self._check_control_means(self.state.tally)
+        super().warn()
+
+    def _next_design(self) -> Design:
+        return (
+            self.state.tally.design.grown(self.traits)
+            if self.state
+            else self.method.first
         )
-        if old is None:
-            evaluator.check_batches(self.problem, self.points, tally.record)
-        return tally
 
     def interval(
         self, tally: Tally, coef: FloatArray
@@ -144,7 +187,7 @@ class Rounds:
         replicates = controlled(tally.means, coef, self.problem).T
         units = self._independent_means(tally)
         if self.rule == "replicates" or len(replicates) == 1:
-            controls = Controls(units[:, k:], self.problem._control_means)
+            controls = Controls(units[:, k:], self.problem._traits.control_means)
             interval = mean_interval(units[:, :k], alpha, controls)
         else:
             spent = (
@@ -165,7 +208,7 @@ class Rounds:
         interval = interval._replace(half_width=error)
         return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
 
-    def check_control_means(self, tally: Tally) -> None:
+    def _check_control_means(self, tally: Tally) -> None:
         """Warn of each control whose own interval is far from its given mean."""
         if self.n_controls:
             units = self._independent_means(tally)[:, tally.record.n_outputs :]
@@ -177,10 +220,10 @@ class Rounds:
 
     def _fit_coefficients(self, tally: Tally) -> FloatArray:
         k, coef = tally.record.n_outputs, self.method.coef
-        if not isinstance(coef, str):
+        if isinstance(coef, np.ndarray):
             return fixed_coefficients(coef, k, self.n_controls)
         rows = self._rows(tally)
-        return self.method.regressor._solve(rows[:, k:], rows[:, :k])
+        return coef._solve(rows[:, k:], rows[:, :k])
 
     def _rows(self, tally: Tally) -> FloatArray:
         """Return the means that the rule fits coefficients to, one in each row."""

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray
-from qmcest.estimators._evaluator import Evaluator, PointSets, Record
+from qmcest.estimators._evaluator import Record
+from qmcest.estimators._evaluator._chunks import Chunk
 from qmcest.estimators._replicated._design import Design
-from qmcest.problems._base import Problem
 
 
 class Tally(NamedTuple):
@@ -34,39 +33,23 @@ class Tally(NamedTuple):
         return _merge(whole, self.edges, blocks) / blocks[1]
 
 
-def extend(
-    old: Tally | None,
-    n_replicates: int,
-    edges: IndexArray,
-    problem: Problem,
-    points: PointSets,
-    evaluator: Evaluator,
-) -> Tally:
-    """Evaluate what is missing from a larger design: new replicates, or new points."""
-    require_memory(
-        64 * (1 + len(problem._control_means)) * n_replicates * (len(edges) - 1),
-        f"n_replicates={n_replicates:,}",
-        "Use fewer replicates with more n_points.",
-    )
-    if old is None:
-        return Tally(
-            edges,
-            *evaluator.sums(problem, points, range(n_replicates), edges, None, True),
-        )
-    done = old.design
+def missing(
+    old: Tally | None, n_replicates: int, edges: IndexArray
+) -> tuple[Chunk, IndexArray]:
+    """Return what a larger design adds, new replicates or new points, and its edges."""
+    done = old.design if old else Design(0, 0)
     if n_replicates > done.n_replicates:
-        added = range(done.n_replicates, n_replicates)
-        new, record = evaluator.sums(problem, points, added, edges, old.record, True)
-        sums = np.hstack([_merge(old.sums, old.edges, edges), new])
-    else:
-        later = np.append(done.n_points, edges[edges > done.n_points])
-        new, record = evaluator.sums(
-            problem, points, range(n_replicates), later, old.record, True
-        )
-        sums = _merge(
-            np.dstack([old.sums, new]), np.append(old.edges, later[1:]), edges
-        )
-    return Tally(edges, sums, record.after(old.record))
+        return Chunk(range(done.n_replicates, n_replicates), range(edges[-1])), edges
+    later = np.append(done.n_points, edges[edges > done.n_points])
+    return Chunk(range(n_replicates), range(later[0], later[-1])), later
+
+
+def joined(old: Tally, new: FloatArray, edges: IndexArray) -> FloatArray:
+    """Return the sums of a larger design, given those of what was `missing`."""
+    if edges[-1] == old.edges[-1]:
+        return np.hstack([_merge(old.sums, old.edges, edges), new])
+    finer = np.append(old.edges, edges[edges > old.edges[-1]])
+    return _merge(np.dstack([old.sums, new]), finer, edges)
 
 
 def _merge(sums: FloatArray, edges: IndexArray, coarser: IndexArray) -> FloatArray:

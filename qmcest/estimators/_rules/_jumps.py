@@ -17,6 +17,11 @@ _MOST_SLICES, _FEWEST_SLICES = 2**10, 2**4
 _MOST_SUMS = 2**18  # fewer slices keep the memory of many outputs or axes within this
 # Eight standard deviations, in units of the mean size of a normal difference.
 _OUTLIER = 10.0
+# In a sample of a continuous function, fewer values than this share repeat, even in float32.
+_REPEATS = 0.01
+# The errors of independent jumps would add in quadrature, but a linear scramble lines some
+# up. This many times that sum held in 99% of runs on staircases of 60 to 1,000 steps.
+_DEPENDENCE = 3.0
 
 
 def jump_height(
@@ -32,23 +37,35 @@ def jump_height(
     count = 1 << min(n, room, _MOST_SLICES).bit_length() >> 1
     if count <= _FEWEST_SLICES:
         return np.full(len(values), np.inf)
-    rows = np.vstack([np.ones(n), values])
+    rows = np.vstack([np.ones(n), values - values[:, :1]])
     sums, done = np.zeros((len(rows), dimension, count)), 0
     for u in blocks:
         slices.accumulate(u, rows[:, done : (done := done + u.shape[1])], sums)
     return np.array([_height(each, sums[0].copy()) for each in sums[1:]])
 
 
-def gap_height(values: FloatArray) -> FloatArray:
-    """Return the widest gap among the values in each row, if it is the mark of a jump.
+def gap_height(values: FloatArray, copies: int = 1) -> FloatArray:
+    """Return the height of the jumps that show as gaps among the values in each row.
 
-    This finds a jump so near a face of the cube that it lies within the first slice. The
-    gap must be an eighth of the range, and have eight values beyond it, which the gaps in
-    a continuous tail hardly ever do. Infinite values are padding.
+    A wide gap finds a jump so near a face that it lies within the first slice. It must be
+    an eighth of the range, and have eight values beyond it, which the gaps in a continuous
+    tail hardly ever do. And a staircase has too many jumps for one to stand out, but its
+    values repeat, and then every gap is a jump. Symmetry alone can give so many `copies`
+    of a value. Infinite values are padding.
     """
     ordered = np.sort(values[:, np.isfinite(values[0])])
-    gap = np.diff(ordered[:, 7:-7]).max(axis=1, initial=0)
-    return gap * (8 * gap > ordered[:, -1] - ordered[:, 0])
+    gaps, n = np.diff(ordered), ordered.shape[1]
+    widest = gaps[:, 7:-7].max(axis=1, initial=0)
+    heights = widest * (8 * widest > ordered[:, -1] - ordered[:, 0])
+    for k, row in enumerate(ordered):
+        # One value may be common, as the 0 of a payoff is, so the commonest is left out.
+        repeats = row[copies:][row[copies:] == row[:-copies]]
+        if (
+            len(repeats)
+            and (repeats != repeats[len(repeats) // 2]).sum() > _REPEATS * n
+        ):
+            heights[k] = min(_DEPENDENCE * np.hypot.reduce(gaps[k]), gaps[k].sum())
+    return heights
 
 
 def _height(sums: FloatArray, counts: FloatArray) -> float:

@@ -13,9 +13,9 @@ from qmcest.samplers._formats._nets import (
     read_dnet,
     read_net,
 )
-from qmcest.samplers._formats._text import FilePath, Lines
+from qmcest.samplers._formats._text import FilePath, TextLines
 
-_READERS: dict[str, Callable[[Lines], LatticeFile | NetFile]] = {
+_READERS: dict[str, Callable[[TextLines], LatticeFile | NetFile]] = {
     "lattice": read_lattice,
     "Kuo's lattice format": read_indexed_lattice,
     "dnet": read_dnet,
@@ -28,7 +28,7 @@ _UNSUPPORTED = ("plattice", "sobol", "shiftmod1", "dshift", "nuscramble", "lmscr
 
 def read(path: FilePath) -> LatticeFile | NetFile:
     """Read a file in any of the formats."""
-    lines = Lines(path)
+    lines = TextLines(path)
     for remark in lines.remarks:
         if remark in _UNSUPPORTED:
             raise ValueError(
@@ -39,7 +39,7 @@ def read(path: FilePath) -> LatticeFile | NetFile:
     return _READERS[lines.format](lines)
 
 
-def _detect(lines: Lines) -> str:
+def _detect(lines: TextLines) -> str:
     """Go by the name in a comment, or else by the lines of one number at the top."""
     widths = [len(values) for values in lines.head]
     if widths[0] == 2 and lines.head[0][0] == 1:

@@ -6,8 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import WordArray
-from qmcest.samplers._base import MAX_POINTS
-from qmcest.samplers._formats._text import MAX_DIMENSION, FilePath, Lines, write_lines
+from qmcest.samplers._formats._text import (
+    MAX_DIMENSION,
+    FilePath,
+    TextLines,
+    write_lines,
+)
+from qmcest.samplers._protocol import MAX_POINTS
 
 MAX_FIXED_POINTS = 2**32
 
@@ -19,7 +24,7 @@ class LatticeFile(NamedTuple):
     n_points: int | None
 
 
-def read_lattice(lines: Lines) -> LatticeFile:
+def read_lattice(lines: TextLines) -> LatticeFile:
     """Read the dimension, the number of points, and one component a line."""
     d = lines.header("dimension", MAX_DIMENSION)
     n = lines.header("number of points", MAX_POINTS)
@@ -32,7 +37,7 @@ def read_lattice(lines: Lines) -> LatticeFile:
     return LatticeFile(np.array(vector), n)
 
 
-def read_indexed_lattice(lines: Lines) -> LatticeFile:
+def read_indexed_lattice(lines: TextLines) -> LatticeFile:
     """Read Kuo's format: an index and a component on each line."""
     vector = []
     for index, values in enumerate(lines.body(None), 1):

@@ -7,7 +7,12 @@ import numpy as np
 from qmcest._kernels import digital
 from qmcest._typing import WordArray
 from qmcest.samplers._binary import DIGITS
-from qmcest.samplers._formats._text import MAX_DIMENSION, FilePath, Lines, write_lines
+from qmcest.samplers._formats._text import (
+    MAX_DIMENSION,
+    FilePath,
+    TextLines,
+    write_lines,
+)
 from qmcest.samplers._integers import MAX_BASE, digits_in, is_prime
 
 _MAX_COLUMNS = 64
@@ -23,7 +28,7 @@ class NetFile(NamedTuple):
     n_digits: int
 
 
-def read_dnet(lines: Lines) -> NetFile:
+def read_dnet(lines: TextLines) -> NetFile:
     """Read the base, and then a net in that base."""
     base = lines.header("base", MAX_BASE, low=2)
     if not is_prime(base):
@@ -31,7 +36,7 @@ def read_dnet(lines: Lines) -> NetFile:
     return read_net(lines, base)
 
 
-def read_net(lines: Lines, base: int = 2) -> NetFile:
+def read_net(lines: TextLines, base: int = 2) -> NetFile:
     """Read the dimension, the numbers of columns and rows, and one matrix a line."""
     d = lines.header("dimension", MAX_DIMENSION)
     size = lines.header("number of columns", base**_MAX_COLUMNS)
@@ -54,7 +59,7 @@ def read_net(lines: Lines, base: int = 2) -> NetFile:
     return NetFile(np.array(matrices), base, kept)
 
 
-def read_direction_numbers(lines: Lines) -> NetFile:
+def read_direction_numbers(lines: TextLines) -> NetFile:
     """Read Joe and Kuo's format, whose header may give the dimension and the columns."""
     single = [len(values) == 1 for values in lines.head[:2]]
     count = lines.header("dimension", MAX_DIMENSION) - 1 if single[0] else None
@@ -76,7 +81,7 @@ def read_direction_numbers(lines: Lines) -> NetFile:
     return NetFile(columns, 2, DIGITS)
 
 
-def _polynomial(lines: Lines, values: list[int]) -> int:
+def _polynomial(lines: TextLines, values: list[int]) -> int:
     """Check one line of direction numbers, and return all the bits of its polynomial."""
     if len(values) < 4:
         raise lines.error(f"expected at least 4 numbers, found {len(values)}.")

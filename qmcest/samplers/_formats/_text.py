@@ -30,7 +30,7 @@ _MARKS = (
 )
 
 
-class Lines:
+class TextLines:
     """A file's lines of numbers, parsed only as they are taken.
 
     Attributes

@@ -1,0 +1,94 @@
+"""Safe calls of a user's function on a block of points."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qmcest._typing import FloatArray
+from qmcest._validation import as_real_array, check_function
+from qmcest.base._meter import report
+
+
+def coarse_epsilon(values: Any) -> float:
+    """Return the epsilon of a floating-point type that is coarser than float64, or 0."""
+    kind = np.asarray(values).dtype
+    return float(np.finfo(kind).eps) if kind.kind == "f" and kind.itemsize < 8 else 0.0
+
+
+class UserFunction:
+    """A user's function from (n, d) points to (n,) or (n, k) values.
+
+    Parameters
+    ----------
+    name : str
+        What messages call it.
+    function : callable
+        The function.
+    vectorized : bool or None
+        False if it takes one point at a time; None if the user has no such choice.
+    """
+
+    def __init__(
+        self, name: str, function: Callable[..., Any], vectorized: bool | None = None
+    ) -> None:
+        self.name, self.function = name, check_function(name, function)
+        self.pointwise = vectorized is False
+        self.hint = f"{name} gets an (n, d) array with one point in each row"
+        self.hint += ", so the first coordinate is x[:, 0]."
+        if vectorized:
+            self.hint += " If it takes one point at a time, pass vectorized=False."
+        self.takes_rows = self.pointwise
+
+    def __call__(self, block: FloatArray) -> FloatArray:
+        """Map a (d, n) block, which may be overwritten, to (n,) or (k, n) values."""
+        d, n = block.shape
+        report(self, n)
+        if self.takes_rows:
+            return self._values(block.T).T
+        first = block[:, :1].copy()
+        values = self._values(block.T)
+        # By accident, x[0] has the right length on a square block, and a column times a
+        # row looks like n outputs. A batch of another size tells.
+        if n == d or values.shape[:2] == (n, n):
+            size = min({2, 3, 4} - {n, d})
+            other = self._values(np.repeat(first, size, axis=1).T)
+            if other.shape[1:] != values.shape[1:]:
+                raise ValueError(
+                    f"{self.name} returned shape {values.shape} for {n} points and "
+                    f"{other.shape} for {size}, so it mixes the rows of its points, as a "
+                    f"product of shapes (n,) and (n, 1) does. {self.hint}"
+                )
+        self.takes_rows = n > 1
+        return values.T
+
+    def _as_real(self, result: Any) -> FloatArray:
+        """Convert a result to float64, and note how precise it was."""
+        values = as_real_array(f"The result of {self.name}", result)
+        if values is not result:
+            report(self, 0, coarse_epsilon(result))
+        return values
+
+    def _values(self, points: FloatArray) -> FloatArray:
+        if self.pointwise:
+            result = [self.function(point) for point in np.ascontiguousarray(points)]
+        else:
+            try:
+                result = self.function(points)
+            except (IndexError, TypeError, ValueError) as error:
+                if not self.takes_rows:
+                    error.add_note(self.hint)
+                raise
+        values = self._as_real(result)
+        n = len(points)
+        if values.ndim in (1, 2) and len(values) == n and values.size:
+            return values
+        if self.pointwise:
+            raise ValueError(
+                f"{self.name} must return a number or a vector for each point, got "
+                f"shape {values.shape[1:]}."
+            )
+        raise ValueError(
+            f"For {n} points {self.name} must return shape ({n},) or ({n}, k), got "
+            f"{values.shape}. {self.hint}"
+        )

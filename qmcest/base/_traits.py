@@ -1,0 +1,57 @@
+"""What a problem tells the estimators: its values, and what they may assume of them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcest._typing import FloatArray, Value
+
+# These and a bias hold for all the outputs, or have an entry for each.
+Flags: TypeAlias = bool | NDArray[np.bool_]
+
+
+class Values(NamedTuple):
+    """The values of a problem on a block of n points."""
+
+    outputs: FloatArray  # (*shape, n), where the integral has that shape
+    controls: FloatArray  # (J, n)
+
+    def rows(self) -> FloatArray:
+        """Return the outputs and then the controls, one in each row."""
+        n = self.outputs.shape[-1]
+        return np.vstack([self.outputs.reshape(-1, n), self.controls])
+
+
+def without_controls(outputs: FloatArray) -> Values:
+    """Return the values of a problem that has no controls."""
+    return Values(outputs, np.empty((0, outputs.shape[-1])))
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemTraits:
+    """What estimators and transformers may assume of a problem."""
+
+    # Its inputs are standard normals, not uniforms.
+    gaussian: bool = False
+    # It joins up across the faces of the cube, so a lattice needs no tent map.
+    periodic: bool = False
+    # It runs a user's code, which may be slow, so even a few points are shared out.
+    user_code: bool = False
+    # How often each point evaluates the integrand that it was made from.
+    evaluations: int = 1
+    control_means: FloatArray = field(default_factory=lambda: np.empty(0))
+    control_names: tuple[str, ...] = ()
+    # Its controls are known to reproduce it everywhere.
+    matched: bool = False
+    # It is constant by construction, so equal values do not mean that nothing was seen.
+    constant: Flags = False
+    # A bound on the error that more points cannot reduce, and how to reduce it.
+    bias: Value = 0.0
+    bias_remedy: str = ""
+
+    @property
+    def n_controls(self) -> int:
+        """The number of control variates."""
+        return len(self.control_means)

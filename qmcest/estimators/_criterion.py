@@ -1,0 +1,138 @@
+"""Whether a single-level fit is done, and what to tell the user if it stops short."""
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from qmcest._typing import FloatArray
+from qmcest._warnings import warn
+from qmcest.base._problem import Problem
+from qmcest.estimators._diagnosis import Doubt
+from qmcest.estimators._evaluator import Record
+from qmcest.estimators._evaluator._record import EPSILON
+from qmcest.estimators._tolerance import Tolerance
+
+RAISE_BUDGET = "Raise max_samples, with warm_start=True to keep the work so far."
+
+_DOUBTS = {
+    Doubt.NO_VARIATION: (
+        "had the same value at all {n:,} points. Either it is constant, or it differs "
+        "only on a set too small to have been hit, and the error cannot be judged. Leave a "
+        "constant out; for a rare event, change variables to make it common."
+    ),
+    Doubt.FEW_EVENTS: (
+        "took its large values at too few of the {n:,} points for its error to be "
+        "trusted, as a rare event, a narrow peak or a heavy tail does. If the integral "
+        "exists, change variables to put more points there."
+    ),
+    Doubt.HEAVY_TAIL: (
+        "has a heavy tail: its largest values among {n:,} points fall off so slowly that "
+        "unseen ones may carry the integral, and its error cannot be trusted. Change "
+        "variables to flatten the peak or the singularity, or take it off with a control."
+    ),
+    Doubt.MATCHING_CONTROLS: (
+        "Its controls match it at nearly all points, so the error allows for a rare "
+        "mismatch as large as its range. Integrate the difference on its own, or, if "
+        "there is none, take the value from control_means."
+    ),
+    Doubt.UNMET_VALUES: (
+        "Part of the integral lies in rare values that the points have not met, such as "
+        "those of a second mode of failure. Integrate each mode on its own."
+    ),
+}
+
+
+class StoppingCriterion:
+    """The judgement of one round. Arrays have an entry for each output.
+
+    Parameters
+    ----------
+    problem : Problem
+        What was integrated.
+    record : Record
+        Its values.
+    n_samples : int
+        The points so far.
+    integral, sampling_error : ndarray
+        The estimate, and the part of its error that more points would reduce.
+    doubt : ndarray of int
+        A `Doubt` about that error.
+    tolerance : Tolerance or None
+        None for a fixed design.
+
+    Attributes
+    ----------
+    bias : ndarray
+        The part of the error that more points cannot reduce.
+    finished : bool
+        Whether more points would be of no use.
+    converged : bool
+        Whether the error is believed, and within any tolerance.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        record: Record,
+        n_samples: int,
+        integral: FloatArray,
+        sampling_error: FloatArray,
+        doubt: NDArray[np.int8],
+        tolerance: Tolerance | None,
+    ) -> None:
+        k = len(integral)
+        self.problem, self.n_samples, self.integral = problem, n_samples, integral
+        self._doubt, self._tolerance = doubt, tolerance
+        self._rounding = np.zeros(k)
+        if record.epsilon:  # as EPSILON, but single values need not round at random
+            size = np.abs(record.sample.values[:k]).mean(axis=1)
+            self._rounding += 4 * record.epsilon * np.maximum(size, np.abs(integral))
+        self.bias = problem._traits.bias + self._rounding
+        self.error = sampling_error + self.bias
+        one_signed = record.one_signed[:k]
+        self.target = tolerance.target(integral, one_signed) if tolerance else None
+
+        self._limit = np.full(k, np.inf) if self.target is None else self.target
+        self._within = self.error <= self._limit
+        believed = (doubt <= Doubt.NONE).all()
+        self.converged = self.finished = bool(self._within.all() and believed)
+        if not self.converged:
+            floor = self.bias + EPSILON * record.magnitude[:k]
+            self._bias_dominated = (floor > self._limit) & (self.error <= 2 * floor)
+            self.finished = tolerance is None or bool(
+                (self._within | self._bias_dominated).all() and believed
+            )
+
+    def warn_if_short(self, obstacle: str) -> None:
+        """Warn unless converged. `obstacle` says what ended the fit, and the remedy."""
+        if not self.converged:
+            warn(self._shortfall(obstacle), ConvergenceWarning)
+
+    def _shortfall(self, obstacle: str) -> str:
+        doubted = self._doubt > Doubt.NONE
+        k = int(np.argmax(doubted if doubted.any() else ~self._within))
+        subject = "The integrand" if len(self.integral) == 1 else f"Output {k}"
+        if doubted[k]:
+            cause = _DOUBTS[Doubt(self._doubt[k])].format(n=self.n_samples)
+            return f"{subject} {cause} {obstacle}"
+        return (
+            f"{subject} has an error of {self.error[k]:.3g} after {self.n_samples:,} "
+            f"points, above the tolerance {self._limit[k]:.3g}. {self._remedy(k, obstacle)}"
+        )
+
+    def _remedy(self, k: int, obstacle: str) -> str:
+        assert self._tolerance is not None
+        if self._bias_dominated[k] and self.bias[k] > 2 * self._rounding[k]:
+            return self.problem._traits.bias_remedy
+        if self._rounding[k] > self._limit[k]:
+            return (
+                "Its values are rounded to float32 or less, which no number of points "
+                "makes up for. Compute them in float64, or loosen the tolerance."
+            )
+        if self._doubt[k]:
+            return f"{_DOUBTS[Doubt(self._doubt[k])]} {obstacle}"
+        if advice := self._tolerance.advice(self.integral, self.error, k):
+            return advice
+        if self._bias_dominated[k]:
+            return "That is the rounding error of its values. Loosen the tolerance."
+        return obstacle

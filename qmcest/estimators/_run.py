@@ -1,0 +1,94 @@
+"""The protocol of a fit in progress, and the one loop that drives it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from qmcest._format import FORMAT_VERSION
+from qmcest._typing import FloatArray, Value
+from qmcest.estimators._evaluator._evaluator import Evaluator
+from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.samplers._base import Sampler
+
+
+@dataclass(frozen=True)
+class FitConfiguration:
+    """What a fit started from, and what resuming it must keep."""
+
+    sampler: Sampler
+    key: int
+    settings: dict[str, Any]  # the estimator's, as plain data
+    problem: Any  # its arguments, as plain data
+    version: int = FORMAT_VERSION  # points are mapped as they were then
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a fit has learned after a whole round. It never holds the problem."""
+
+    configuration: FitConfiguration
+
+
+S = TypeVar("S", bound=State)
+
+
+class Progress(NamedTuple):
+    """Where a fit stands."""
+
+    integral: Value
+    error: Value
+    target: FloatArray | None  # for each output, unless the design is fixed
+
+
+class Run(Generic[S]):
+    """A fit in progress, which asks for values and is given them.
+
+    It replaces its state after each round and never changes it, so whatever interrupts a
+    round leaves the last one whole.
+    """
+
+    state: S | None = None
+
+    def request(self) -> Request | None:
+        """Return the next round, or None if the fit is to stop."""
+        raise NotImplementedError
+
+    def update(self, batch: Batch) -> None:
+        """Take in the answer to the last request."""
+        raise NotImplementedError
+
+    def progress(self) -> Progress:
+        """Return the estimate so far."""
+        raise NotImplementedError
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the estimator's fitted attributes."""
+        raise NotImplementedError
+
+    def warn(self) -> None:
+        """Warn of whatever puts the result in doubt, once the fit has stopped."""
+
+
+def drive(run: Run[S], evaluator: Evaluator) -> Iterator[S]:
+    """Evaluate what a run asks for until it stops, and yield its state after each round."""
+    while (request := run.request()) is not None:
+        run.update(evaluator.run(request))
+        assert run.state is not None
+        yield run.state
+        if evaluator.verbose:
+            evaluator.report(*run.progress())
+
+
+def cannot_resume(
+    reason: str = "X is a different problem: it gives other values at the same points",
+) -> ValueError:
+    """Return the error for a warm start that would mix two different fits."""
+    return ValueError(
+        f"warm_start=True cannot resume the last fit, because {reason}. Undo the "
+        "change, or set warm_start=False to start afresh."
+    )
+
+
+def as_value(array: FloatArray, shape: tuple[int, ...]) -> Value:
+    """Return one number for each output as a float, or as an array of one's own."""
+    return array.reshape(shape).copy() if shape else float(array[0])

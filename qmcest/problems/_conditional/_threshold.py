@@ -1,0 +1,60 @@
+"""A function over one side of a boundary."""
+
+import numpy as np
+
+from qmcest._typing import FloatArray
+from qmcest.base._function import UserFunction
+from qmcest.base._measure import Measure
+from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, Values, without_controls
+
+
+class Threshold(Problem):
+    """The integral of ``f(x) * (boundary(x) > 0)`` over a measure."""
+
+    def __init__(
+        self, f: UserFunction, boundary: UserFunction, measure: Measure
+    ) -> None:
+        self._f, self._boundary, self._measure = f, boundary, measure
+        self.dimension = measure.dimension
+        self._traits = ProblemTraits(gaussian=measure._gaussian, user_code=True)
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        mapped = self._measure._transform(block)
+        x = mapped.points
+        inside = self._height(x) > 0
+        if not inside.any():
+            return without_controls(np.zeros((*self._output_shape(x), len(inside))))
+        values = self._f(x.compress(inside, axis=1))
+        outputs = np.zeros((*values.shape[:-1], len(inside)))
+        outputs[..., inside] = values
+        return without_controls(mapped.weigh(outputs))
+
+    def _height(self, x: FloatArray) -> FloatArray:
+        """Return the boundary's values on a block of mapped points, which is kept."""
+        height = self._boundary(x.copy())
+        if height.size != x.shape[1]:
+            raise ValueError(
+                f"boundary must return one value for each point, got {len(height)}. "
+                "For several conditions, return their minimum."
+            )
+        if np.isnan(height).any():
+            point = x[:, np.isnan(height).argmax()]
+            raise ValueError(
+                f"boundary gave NaN at the point {describe(point)}. Make it return a "
+                "number everywhere."
+            )
+        return height.ravel()
+
+    def _output_shape(self, x: FloatArray) -> tuple[int, ...]:
+        """Return the shape of the integral, even if `f` is undefined at these points."""
+        with np.errstate(all="ignore"):
+            return self._f(x[:, :1].copy()).shape[:-1]
+
+    def _locate(self, block: FloatArray) -> FloatArray:
+        return self._measure._transform(block).points
+
+
+def describe(point: FloatArray) -> str:
+    """Write a point for a message."""
+    return np.array2string(point, separator=", ", floatmode="unique", threshold=32)

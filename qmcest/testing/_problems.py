@@ -1,0 +1,151 @@
+"""The contracts of problems and measures."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from qmcest._format import FORMAT_VERSION
+from qmcest._typing import FloatArray
+from qmcest.base import Measure, Problem
+from qmcest.base._cube import dimension_of
+from qmcest.base._measure import UserMeasure
+from qmcest.base._problem import as_levels, as_problem
+from qmcest.diagnostics._levels import check_levels
+from qmcest.diagnostics._pick_freeze import sobol_in
+from qmcest.estimators._replicated import ReplicatedRQMCCV
+from qmcest.samplers import IID
+from qmcest.testing._rules import Rules, sent_to_a_worker
+
+_N_POINTS = 64
+
+
+def check_measure(measure: Measure) -> None:
+    """Check that a measure keeps the contract of :class:`~qmcest.base.Measure`.
+
+    It must map each point on its own and repeatably, leave its argument unchanged, give
+    finite points and no weight of NaN or infinity, and survive ``replace`` and the journey
+    to a worker. Whether the weights are the right ones only a known integral can tell.
+
+    Parameters
+    ----------
+    measure : Measure
+        An instance.
+
+    Raises
+    ------
+    AssertionError
+        With the first rule that is broken.
+
+    Examples
+    --------
+    >>> from qmcest.measures import Box
+    >>> from qmcest.testing import check_measure
+    >>> check_measure(Box([0, 0], [2, 3]))
+    """
+    rules = Rules(measure, Measure)
+    u = _points(rules, measure)
+    with rules.trying("transform must return (n, d) points and (n,) log weights"):
+        mapped = UserMeasure(measure)._transform(u.T.copy())
+    counted = mapped.weigh(np.ones(len(u))) > 0
+    rules.require(np.isfinite(mapped.points[:, counted]), "the points must be finite")
+
+    def rows(of: Measure, points: FloatArray) -> FloatArray:
+        x, logs = of.transform(points)
+        joined = np.column_stack([x, np.broadcast_to(logs, len(points))])
+        return np.where(np.isnan(joined), 0.0, joined)  # at a point that does not count
+
+    expected = rules.require_pointwise("transform", partial(rows, measure), u)
+    _require_copies(rules, measure, lambda twin: rows(twin, u.copy()), expected)
+
+
+def check_problem(problem: Problem) -> None:
+    """Check that a problem keeps the contract of :class:`~qmcest.base.Problem`.
+
+    It must evaluate each point on its own and repeatably, leave its argument unchanged,
+    give finite values, and survive ``replace`` and the journey to a worker. Its mean must
+    agree with ``exact``, if that is set, and its controls with their given means. Of a
+    multilevel problem the first three levels are checked.
+
+    Parameters
+    ----------
+    problem : Problem
+        An instance. It is evaluated at some 17,000 points.
+
+    Raises
+    ------
+    AssertionError
+        With the first rule that is broken.
+
+    Examples
+    --------
+    >>> from qmcest.problems import Keister
+    >>> from qmcest.testing import check_problem
+    >>> check_problem(Keister(3))
+    """
+    rules = Rules(problem, Problem)
+    try:
+        problem._check_single_level()
+    except ValueError:
+        _check_levels(rules, problem)
+        return
+    u = _points(rules, problem)
+    with rules.trying("evaluate must return a row of real values for each point"):
+        as_problem(problem).evaluate(u)
+    expected = rules.require_pointwise("evaluate", problem.evaluate, u)
+    rules.require(np.isfinite(expected), "the values must be finite")
+    _require_copies(rules, problem, lambda twin: twin.evaluate(u.copy()), expected)
+
+    sampler, exact = sobol_in(problem.dimension), as_problem(problem).exact
+    fit = ReplicatedRQMCCV(sampler=sampler, confidence=1 - 1e-5, random_state=0)
+    with rules.trying("an estimator must be able to fit it"), warnings.catch_warnings():
+        warnings.filterwarnings("error", "The mean of")
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        fit.fit(problem)
+    if exact is not None:
+        shape = np.shape(fit.integral_)
+        rules.require(
+            np.size(exact) == np.size(fit.integral_), f"exact must have shape {shape}"
+        )
+        gap = np.abs(fit.integral_ - np.reshape(exact, shape))
+        rules.require(
+            not fit.converged_ or np.all(gap <= fit.error_ + 1e-9 * np.abs(exact)),
+            f"exact must be its mean, {fit.integral_} +- {fit.error_}, and not {exact}",
+        )
+
+
+def _check_levels(rules: Rules, problem: Problem) -> None:
+    with rules.trying("it must have levels, and survive the journey to a worker"):
+        levels = as_levels(sent_to_a_worker(problem.replace()), FORMAT_VERSION)
+    for level in map(levels.level, range(3)):
+        with rules.trying("each level must return fine and coarse values"):
+            rules.require_pointwise("a level", level.evaluate, _points(rules, level))
+    with warnings.catch_warnings(action="ignore"):
+        consistent = check_levels(problem, 2, random_state=0).consistent
+    rules.require(consistent, "coarse values must have the mean of the level below")
+
+
+def _points(rules: Rules, subject: object) -> FloatArray:
+    with rules.trying("dimension must be a positive integer"):
+        d = dimension_of(subject)
+    # With as many points as coordinates, a transposed result would pass.
+    return np.ascontiguousarray(
+        IID().sample(_N_POINTS + (d == _N_POINTS), d, random_state=0)
+    )
+
+
+def _require_copies(
+    rules: Rules,
+    subject: Any,
+    compute: Callable[[Any], FloatArray],
+    expected: FloatArray,
+) -> None:
+    rule = "each argument must be stored under its own name, so that replace() gives a twin"
+    rules.require_same(lambda: compute(subject.replace()), expected, rule)
+    rule = "it must pickle, so that workers can have it"
+    rules.require_same(lambda: compute(sent_to_a_worker(subject)), expected, rule)
+    with rules.trying("it must have a repr"):
+        repr(subject)
