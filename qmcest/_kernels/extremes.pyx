@@ -12,22 +12,31 @@ cdef inline void insert(double* kept, Py_ssize_t m, double x, double sign) noexc
     kept[j] = x
 
 
-def collect(const double[:, ::1] values not None, double[:, :, ::1] out not None):
+def collect(
+    const double[:, ::1] values not None,
+    const double[:, :, ::1] earlier,
+    double[:, :, ::1] out not None,
+):
     """Write the smallest values of each row upward, and the largest downward.
 
     `out` has shape (2, rows, m), and is padded with infinities if there are fewer than
-    m values. Return whether all the values are finite.
+    m values. Those that could not enter an `earlier` result, if one is given, are left
+    out. Return whether all the values are finite.
     """
-    cdef Py_ssize_t r, i, m = out.shape[2]
+    cdef Py_ssize_t r, i, k, m = out.shape[2]
     cdef double x, low, high
     cdef bint finite = True
     if out.shape[0] != 2 or out.shape[1] != values.shape[0] or m == 0:
         raise ValueError("The output does not fit the values.")
+    if earlier is not None and [earlier.shape[k] for k in range(3)] != [2, out.shape[1], m]:
+        raise ValueError("The earlier result does not fit the output.")
     with nogil:
         for r in range(values.shape[0]):
             low, high = INFINITY, -INFINITY
             for i in range(m):
                 out[0, r, i], out[1, r, i] = low, high
+            if earlier is not None:
+                low, high = earlier[0, r, m - 1], earlier[1, r, m - 1]
             for i in range(values.shape[1]):
                 x = values[r, i]
                 if low <= x <= high:
@@ -35,10 +44,10 @@ def collect(const double[:, ::1] values not None, double[:, :, ::1] out not None
                 finite &= fabs(x) < INFINITY
                 if x < low:
                     insert(&out[0, r, 0], m, x, -1.0)
-                    low = out[0, r, m - 1]
+                    low = min(low, out[0, r, m - 1])
                 if x > high:
                     insert(&out[1, r, 0], m, x, 1.0)
-                    high = out[1, r, m - 1]
+                    high = max(high, out[1, r, m - 1])
     return finite
 
 
@@ -61,3 +70,22 @@ def merge(
                         out[side, r, k], i = a[side, r, i], i + 1
                     else:
                         out[side, r, k], j = b[side, r, j], j + 1
+
+
+def deviations(
+    const double[:, :] kept not None, double centre, double least, double[::1] out not None
+):
+    """Write the largest distances from a centre downward, from one row of `collect`.
+
+    A distance of `least` or less counts as 0. Return how many are above that.
+    """
+    cdef Py_ssize_t k, i = 0, j = 0, count = 0
+    cdef double below, above
+    if kept.shape[0] != 2 or out.shape[0] > kept.shape[1]:
+        raise ValueError("The output does not fit the extremes.")
+    for k in range(out.shape[0]):
+        below, above = centre - kept[0, i], kept[1, j] - centre
+        i, j = i + (below > above), j + (not below > above)
+        out[k] = max(below, above) if max(below, above) > least else 0.0
+        count += out[k] > 0
+    return count

@@ -37,6 +37,8 @@ class ProblemTraits:
     gaussian: bool = False
     # It joins up across the faces of the cube, so a lattice needs no tent map.
     periodic: bool = False
+    # It has no jumps, so there is no need to look for any.
+    continuous: bool = False
     # It runs a user's code, which may be slow, so even a few points are shared out.
     user_code: bool = False
     # How often each point evaluates the integrand that it was made from.

@@ -9,7 +9,7 @@ from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array, check_choice
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem
-from qmcest.estimators._diagnosis import read_rows
+from qmcest.estimators._diagnosis import read_row
 from qmcest.estimators._evaluator import Record
 from qmcest.estimators._rules import unseen_event
 
@@ -67,7 +67,7 @@ def check_control_means(
         least += max(1e-12, 4 * record.epsilon) * size
         if gap <= least or gap <= least + _WRONG_MEAN * (error := bound(j)):
             continue
-        if read_rows(record, slice(k + j, k + j + 1)).trusted[0]:
+        if read_row(record, k + j).trusted:
             warn(
                 f"The mean of {problem._traits.control_names[j]} is given as "
                 f"{given:.10g}, but its values average {seen[j]:.10g} +- {error:.2g}. A "

@@ -1,12 +1,12 @@
 """The shared rules, applied to the record of a single-level fit."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmcest._typing import FloatArray, IndexArray
+from qmcest._typing import FloatArray
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._record import (
@@ -14,7 +14,6 @@ from qmcest.estimators._evaluator._record import (
     FUNCTION_ROUNDING,
     merge_extremes,
     pick_extremes,
-    unexplained,
 )
 from qmcest.estimators._rules import (
     Tail,
@@ -48,14 +47,25 @@ class Judgement(NamedTuple):
     doubt: NDArray[np.int8]
 
 
-def read_rows(record: Record, rows: slice) -> Tail:
-    """Read the tails of some of the outputs and controls."""
-    rounding, sample = FUNCTION_ROUNDING * record.magnitude[rows], record.sample.values
-    return _read(record.extremes[:, rows], record.count, sample[rows], rounding)
+def read_row(record: Record, row: int) -> Tail:
+    """Read the tail of an output or a control."""
+    rounding, sample = (
+        FUNCTION_ROUNDING * record.magnitude.item(row),
+        record.sample.values,
+    )
+    return _read(record.extremes[:, row], record.count, sample[row], rounding)
+
+
+class _Allowance(NamedTuple):
+    """What the tails of one output, with and without its controls, call for."""
+
+    tail: Tail  # of what makes the error
+    frequent: bool  # the output itself has enough events
+    mismatch: float = 0.0
 
 
 class Diagnosis:
-    """What the spread of a fit's values cannot show. Arrays have an entry for each output.
+    """What the spread of a fit's values cannot show.
 
     Parameters
     ----------
@@ -63,8 +73,8 @@ class Diagnosis:
         What was integrated.
     record : Record
         Its values.
-    tail : Tail
-        That of the outputs.
+    tails : list of Tail
+        Those of the outputs.
     coef : ndarray of shape (outputs, controls)
         The control coefficients.
     alpha : float
@@ -72,130 +82,148 @@ class Diagnosis:
 
     Attributes
     ----------
-    inflation : ndarray
+    inflation : ndarray of shape (outputs,)
         The factor by which a long tail widens an interval of so many standard errors.
+    rounding : ndarray of shape (outputs,)
+        The rounding error of each estimate.
     """
 
     def __init__(
         self,
         problem: Problem,
         record: Record,
-        tail: Tail,
+        tails: list[Tail],
         coef: FloatArray,
         alpha: float = 0.01,
     ) -> None:
-        self._problem, self._record, self._coef = problem, record, coef
-        self._frequent, self._light = tail.frequent, tail.trusted
-        self._mass, self.inflation = tail.mass, tail.inflation
-        self._mismatch = np.zeros(len(coef))
-        if coef.any():
-            self._allow_for_controls(tail, alpha)
+        self._problem, self._record, self._coef, self._alpha = (
+            problem,
+            record,
+            coef,
+            alpha,
+        )
+        self._size = self._with_controls(record.magnitude)
+        self._allowances = [self._allowance(k, tail) for k, tail in enumerate(tails)]
+        self.inflation = np.array([each.tail.inflation for each in self._allowances])
+        self.rounding = EPSILON * self._size
 
-    def judge(self, error: FloatArray, points: PointSets, share: float) -> Judgement:
+    def judge(self, error: FloatArray, jumps: "Jumps", share: float) -> Judgement:
         """Add the allowances to an error, where a jump can hide `share` of its height."""
-        record, k, doubt = self._record, len(error), self.doubt(error)
-        spread = record.spread[:k] + np.abs(self._coef) @ record.spread[k:]
-        error = np.hypot(error, self._mass)
-        # A jump is no higher than the range, so most fits need not look for one.
-        if (suspect := (share * spread > error / 2) & (doubt == Doubt.NONE)).any():
-            jump = share * np.minimum(self._jumps(suspect, points), spread[suspect])
-            error[suspect] = np.hypot(error[suspect], jump)
+        record, count, doubt = self._record, len(error), self.doubt(error)
+        error = np.hypot(error, [each.tail.mass for each in self._allowances])
+        if share and not self._problem._traits.continuous:
+            # A jump is no higher than the range, so most fits need not look for one.
+            most = share * self._with_controls(record.spread)
+            if rows := np.flatnonzero((most > error / 2) & (doubt == 0)).tolist():
+                jump = share * jumps.heights(record, rows, self._coef[rows])
+                error[rows] = np.hypot(error[rows], np.minimum(jump, most[rows]))
 
-        unmet = self._problem._unseen_mass(record.low[:k], record.high[:k])
-        for allowance, cause in (
-            (self._mismatch, Doubt.MATCHING_CONTROLS),
-            (unmet, Doubt.UNMET_VALUES),
-        ):
-            doubt[(doubt <= Doubt.NONE) & (allowance > error)] = cause
-            error += allowance
-        error[doubt == Doubt.NO_VARIATION] = np.inf
+        unseen = self._problem._unseen_mass(record.low[:count], record.high[:count])
+        for k, unmet in enumerate((np.zeros(count) + unseen).tolist()):
+            mismatch = self._allowances[k].mismatch
+            if doubt[k] == Doubt.NO_VARIATION:
+                error[k] = np.inf
+            elif not doubt[k] and max(mismatch, unmet) > error[k]:
+                doubt[k] = (
+                    Doubt.UNMET_VALUES if unmet > mismatch else Doubt.MATCHING_CONTROLS
+                )
+            error[k] += mismatch + unmet
         return Judgement(error + self.rounding, doubt)
-
-    @property
-    def rounding(self) -> FloatArray:
-        """The rounding error of each estimate."""
-        return EPSILON * self._size
-
-    @property
-    def _size(self) -> FloatArray:
-        size, k = self._record.magnitude, len(self._coef)
-        return size[:k] + np.abs(self._coef) @ size[k:]
 
     def doubt(self, error: FloatArray) -> NDArray[np.int8]:
         """Tell why each of the errors cannot be believed, if it cannot."""
-        record, k = self._record, len(error)
-        # Faint variation is rounding noise, unless the points integrate it far better
-        # than random ones would.
-        spread = record.spread[:k]
-        noise = spread < np.minimum(
-            _FAINT * record.magnitude[:k], 10 * record.count**0.5 * error
-        )
-        doubt = np.zeros(k, dtype=np.int8)
-        doubt[~self._light] = Doubt.HEAVY_TAIL
-        doubt[~self._frequent] = Doubt.FEW_EVENTS
-        doubt[noise | ~record.varied[:k]] = Doubt.NO_VARIATION
-        if doubt.any():  # asking may cost the problem a pilot run
-            doubt[np.broadcast_to(self._problem._is_constant(), k)] = Doubt.NONE
+        doubts = [self._doubt(k, each) for k, each in enumerate(error.tolist())]
+        doubt = np.array(doubts, dtype=np.int8)
+        if any(doubts):  # asking may cost the problem a pilot run
+            doubt[np.broadcast_to(self._problem._is_constant(), len(doubt))] = (
+                Doubt.NONE
+            )
         return doubt
 
-    def _jumps(self, outputs: NDArray[np.bool_], points: PointSets) -> FloatArray:
-        """Return the height of the jumps in some outputs, with or without their controls.
+    def _doubt(self, k: int, error: float) -> Doubt:
+        record, (tail, frequent, _) = self._record, self._allowances[k]
+        spread, size = record.spread.item(k), record.magnitude.item(k)
+        # Faint variation is rounding noise, unless the points integrate it far better
+        # than random ones would.
+        noise = spread < min(_FAINT * size, 10 * record.count**0.5 * error)
+        if noise or spread <= FUNCTION_ROUNDING * size:
+            return Doubt.NO_VARIATION
+        if not frequent:
+            return Doubt.FEW_EVENTS
+        return Doubt.NONE if tail.trusted else Doubt.HEAVY_TAIL
 
-        A control's jump may lie in the same slice as the output's, and yet not on it.
-        """
-        record, rows = self._record, np.flatnonzero(outputs)
-        values = both = record.sample.values[rows]
-        if self._coef.any():
-            both = np.vstack([values, self._residuals(rows)])
-        heights = jump_height(record.sample.blocks(points), both, points.dimension)
-        if record.count > values.shape[1]:
-            values = np.hstack([values, *record.extremes[:, rows]])
-        gaps = gap_height(values, 1 + points.tent)
-        return np.maximum(heights.reshape(-1, len(rows)).max(axis=0), gaps)
+    def _with_controls(self, sizes: FloatArray) -> FloatArray:
+        """Bound a size of each output less its controls, from that of each row."""
+        k = len(self._coef)
+        return sizes[:k] + np.abs(self._coef) @ sizes[k:] if self._coef.size else sizes
 
-    def _residuals(self, rows: IndexArray | slice) -> FloatArray:
-        """Return the sample of some outputs, less their controls."""
-        values, k = self._record.sample.values, len(self._coef)
-        return values[rows] - self._coef[rows] @ values[k:]
-
-    def _allow_for_controls(self, tail: Tail, alpha: float) -> None:
+    def _allowance(self, k: int, tail: Tail) -> _Allowance:
         """Take the tail of what the controls leave, unless they leave too few events.
 
         Controls that match an output at nearly all points may fail where none has been
         yet, and by as much as the output's whole range.
         """
-        record, k = self._record, len(self._coef)
-        rounding = max(FUNCTION_ROUNDING, 4 * record.epsilon) * self._size
-        values, n = record.sample.values, record.sample.values.shape[1]
-        left, least = self._residuals(slice(k)), unexplained(values, record.slopes)
-        growth = record.count / n
-        actual = _read(pick_extremes(left), n, left, rounding, growth)
-        seen = merge_extremes(pick_extremes(least), record.mismatches)
-        best = _read(seen, record.count, least, rounding)
-
-        controlled = self._coef.any(axis=1)
-        shown = controlled & actual.trusted & best.frequent
-        self._mass = np.where(shown, actual.mass, tail.mass)
-        self.inflation = np.where(shown, actual.inflation, tail.inflation)
-        self.inflation = np.where(best.trusted & ~shown, best.inflation, self.inflation)
-        self._light = self._light | shown
+        record, coef = self._record, self._coef[k]
+        if not (len(coef) and coef.any()):
+            return _Allowance(tail, tail.frequent)
         if self._problem._traits.matched:
-            self._mass[controlled], self._light[controlled] = 0, True
-        else:
-            mismatch = unseen_event(record.spread[:k], record.count, alpha)
-            self._mismatch = (controlled & ~best.frequent) * mismatch
+            return _Allowance(tail._replace(trusted=True, mass=0.0), tail.frequent)
+        sample, n = record.sample, record.sample.values.shape[1]
+        both = np.array([coef, sample.slopes[k]]) @ sample.values[sample.n_outputs :]
+        fitted, least = np.subtract(sample.values[k], both, out=both)
+        kept = pick_extremes(both)
+        seen = kept[:, 1:].copy()
+        if record.mismatches is not None:
+            seen = merge_extremes(seen, record.mismatches[:, [k]].copy())
+        rounding = max(FUNCTION_ROUNDING, 4 * record.epsilon) * self._size.item(k)
+        if not (best := _read(seen[:, 0], record.count, least, rounding)).frequent:
+            mismatch = unseen_event(record.spread.item(k), record.count, self._alpha)
+            return _Allowance(tail, tail.frequent, mismatch)
+        left = _read(kept[:, 0], n, fitted, rounding, record.count / n)
+        if (
+            not left.trusted
+        ):  # the sample may hold few of the events that all the points do
+            left = tail._replace(inflation=(best if best.trusted else tail).inflation)
+        return _Allowance(left, tail.frequent)
+
+
+class Jumps:
+    """Finds the jumps in a fit's outputs, and remembers them once its sample is full."""
+
+    def __init__(self, points: PointSets) -> None:
+        self._points = points
+        self._known: tuple[Any, FloatArray] = (None, np.empty(0))
+
+    def heights(self, record: Record, rows: list[int], coef: FloatArray) -> FloatArray:
+        """Return the height of the jumps in some outputs, with or without their controls.
+
+        A control's jump may lie in the same slice as the output's, and yet not on it.
+        """
+        points, sample = self._points, record.sample
+        values = both = sample.values[rows]
+        if self._known[0] != (key := (values.shape[1], rows, coef.tolist())):
+            if coef.any():
+                both = np.vstack(
+                    [values, values - coef @ sample.values[sample.n_outputs :]]
+                )
+            heights = jump_height(sample.blocks(points), both, points.dimension)
+            self._known = key, heights.reshape(-1, len(rows)).max(axis=0)
+        if record.count > values.shape[1]:
+            values = np.hstack([values, *record.extremes[:, rows]])
+        gaps = [gap_height(row, 1 + points.tent) for row in values]
+        return np.maximum(self._known[1], gaps)
 
 
 def _read(
-    extremes: FloatArray,
+    kept: FloatArray,
     count: int,
     sample: FloatArray,
-    rounding: FloatArray,
+    rounding: float,
     growth: float = 1.0,
 ) -> Tail:
-    """Read tails about the median of the first values, which also tell how many move."""
-    first = np.sort(sample[:, :_FIRST_POINTS])
-    centre = first[:, first.shape[1] // 2]
-    moves = np.abs(first - centre[:, np.newaxis]) > rounding[:, np.newaxis]
-    share = moves.sum(axis=1) / first.shape[1]
-    return read_tail(extremes, centre, count, rounding, growth, share)
+    """Read a tail about the median of the first values, which also tell how many move."""
+    first = np.sort(sample[:_FIRST_POINTS])
+    centre = first.item(len(first) // 2)
+    start = first.searchsorted(centre - rounding)
+    tied = int(first.searchsorted(centre + rounding, "right") - start)
+    return read_tail(kept, centre, count, rounding, growth, 1 - tied / len(first))

@@ -1,5 +1,6 @@
 """The upgrade of estimators that were pickled in an older format."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,7 @@ def _with_record(fields: Fields, n_points: int) -> Fields:
         "fingerprint": {"where": old["where"], "values": old["values"]},
         "sample": {
             "values": old["values"][:, :0],
+            "n_outputs": math.prod(old["shape"]),
             "chunks": np.empty((0, 4), np.int64),
         },
         "mismatches": None,

@@ -4,9 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import config_context
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
-from sklearn.linear_model import LinearRegression
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from qmcest._typing import FloatArray
@@ -29,8 +27,7 @@ class ControlVariateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     regressor : {"l2", "l1"} or scikit-learn linear regressor, default="l2"
-        ``"l2"`` is least squares, by :class:`~sklearn.linear_model.LinearRegression`.
-        ``"l1"`` is least absolute deviations, by
+        ``"l2"`` is least squares, and ``"l1"`` is least absolute deviations, by
         :class:`~sklearn.linear_model.QuantileRegressor`. Any other regressor that has
         ``coef_`` is cloned and fitted to standardized columns.
     fit_intercept : bool, default=True
@@ -119,8 +116,7 @@ class ControlVariateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         else:
             basis, back = orthonormalize(h)
             if self.regressor == "l2":
-                with config_context(assume_finite=True, skip_parameter_validation=True):
-                    coef = LinearRegression(fit_intercept=False).fit(basis, y).coef_
+                coef = y.T @ basis / len(basis)  # the basis is orthogonal
             else:
                 ones = np.ones((len(h), int(self.fit_intercept)))
                 design = np.hstack([basis, ones])

@@ -1,6 +1,7 @@
 """What the two single-level estimators have in common."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from qmcest.base._measure import Measure, as_measure
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._base import BaseCubature
 from qmcest.estimators._criterion import StoppingCriterion
+from qmcest.estimators._diagnosis import Jumps
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._evaluator import Evaluator
 from qmcest.estimators._evaluator._record import Record, check_same_shape
@@ -84,6 +86,11 @@ class SingleLevelRun(Run[S]):
         self.problem, self.configuration, self.goal = problem, configuration, goal
         self.traits = configuration.sampler._traits(problem.dimension)
         self._judged: tuple[S, StoppingCriterion] | None = None
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        """The search for jumps on these points."""
+        return Jumps(self.points)
 
     def next_round(self) -> Request:
         """Return the first round or the one after the state, even if none is needed."""

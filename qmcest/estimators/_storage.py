@@ -6,7 +6,7 @@ to the fields of a state needs a new version here, and a step in `_migration` th
 upgrades the older ones.
 """
 
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any, get_args, get_origin, get_type_hints
 
 from qmcest._format import FORMAT_VERSION, check_version
@@ -33,7 +33,9 @@ def load(stored: dict[str, Any], types: dict[str, type]) -> dict[str, Any]:
 
 def _flatten(value: Any) -> Any:
     if is_dataclass(value):
-        return {name: _flatten(field) for name, field in vars(value).items()}
+        return {
+            each.name: _flatten(getattr(value, each.name)) for each in fields(value)
+        }
     return tuple(map(_flatten, value)) if isinstance(value, tuple) else value
 
 

@@ -93,6 +93,7 @@ class Basket(Model):
         self.models, self.weights, self.correlation = models, weights, correlation
         self.rate, self._n_factors = models[0].rate, len(models)
         self._deterministic = all(model._deterministic for model in models)
+        self._continuous = all(model._continuous for model in models)
         self._factor = principal_factor(correlation)
         # The geometric basket weighs each asset by its share of the value at time 0.
         self._starts = np.array([model._start for model in models])

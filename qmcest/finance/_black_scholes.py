@@ -45,6 +45,8 @@ class BlackScholes(Asset):
     10.4506
     """
 
+    _continuous = True
+
     def __init__(
         self, spot: float, rate: float, volatility: float, dividend: float = 0.0
     ) -> None:

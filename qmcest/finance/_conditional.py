@@ -58,6 +58,9 @@ class ConditionalContract(Wrapper):
         self._drift = problem.model._log_drift(paths.times)
         self._volatility = problem.model.volatility
         self._slopes = self._volatility * _check_slopes(self._contract, direction)
+        # Along a direction that moves every price, no jump is left.
+        if self._slopes.min() > 0:
+            self._traits = replace(self._traits, continuous=True)
         self._average = Average(self._drift, self._volatility, self._slopes)
         # The statistics that the direction alone decides. What the other inputs add to them
         # is rounding, and a regression on that would bias the estimate.

@@ -27,6 +27,8 @@ class Model(Description):
     rate: float
     _n_factors = 1
     _deterministic = False
+    # The path is a continuous function of its inputs, which a user's need not be.
+    _continuous = False
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray

@@ -101,6 +101,9 @@ class DiscreteMonitoring(Monitoring):
         known = np.array([means[name] for name in names], dtype=float)
         self.traits = ProblemTraits(
             gaussian=True,
+            continuous=model._continuous
+            and not barrier
+            and terms.payoff.shape != payoffs.BINARY,
             control_means=terms.discount * known,
             control_names=names,
             matched=mean is not None and bool(np.isclose(known, mean, 1e-14, 0).any()),

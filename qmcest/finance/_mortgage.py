@@ -91,7 +91,7 @@ class MortgageBackedSecurity(Problem):
         balance = -np.expm1((months - self.n_steps) * np.log1p(i0)) / i0
         self._terms = (np.log(i0) - sigma**2 / 2 * months, sigma, constants, balance)
         self._traits = ProblemTraits(
-            gaussian=True, constant=sigma == 0 or self.n_steps == 1
+            gaussian=True, continuous=True, constant=sigma == 0 or self.n_steps == 1
         )
 
     def _evaluate(self, block: FloatArray) -> Values:

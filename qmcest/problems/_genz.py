@@ -11,7 +11,7 @@ from scipy.special import erf, exprel
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int
 from qmcest.base._problem import Problem
-from qmcest.base._traits import Values, without_controls
+from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.problems._gamma import gamma_mean
 from qmcest.problems._products import per_coordinate
 
@@ -160,6 +160,7 @@ class Genz(Problem):
             raise ValueError(f"a must not be negative, got {self.a.min():g}.")
         if ((self.u < 0) | (self.u > 1)).any():
             raise ValueError("u must lie in the unit cube.")
+        self._traits = ProblemTraits(continuous=family != "discontinuous")
         self._a = self.a.copy()  # BLAS needs contiguous entries
         self.exact = float(FAMILIES[family].integral(self._a, self.u))
 

@@ -35,7 +35,7 @@ class Keister(Problem):
     1.0
     """
 
-    _traits = ProblemTraits(gaussian=True)
+    _traits = ProblemTraits(gaussian=True, continuous=True)
 
     def __init__(self, dimension: int) -> None:
         self.dimension, self.exact = check_int("dimension", dimension, low=1), 1.0

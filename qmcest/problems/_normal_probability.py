@@ -82,6 +82,7 @@ class NormalProbability(Problem):
         self.lower, self.upper = np.broadcast_to(low, d), np.broadcast_to(high, d)
         self.dimension = max(d - 1, 1)
         self.exact = self._set_up()
+        self._declare(continuous=self._exits is None)
         if self.exact is not None:
             self._declare(constant=True)
 

@@ -21,7 +21,9 @@ class Product(Problem):
     def __init__(self, variances: FloatArray, periodic: bool = False) -> None:
         self.dimension, self.exact = len(variances), 1.0
         self._variances = variances
-        self._traits = ProblemTraits(periodic=periodic, constant=not variances.any())
+        self._traits = ProblemTraits(
+            periodic=periodic, continuous=True, constant=not variances.any()
+        )
 
     def _factor_variances(self) -> FloatArray:
         return self._variances

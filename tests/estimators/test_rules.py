@@ -24,14 +24,15 @@ MIDPOINTS = (np.arange(N) + 0.5) / N
 
 def tail_of(values, centre=0.0):
     kept = pick_extremes(np.array([values], dtype=float))
-    return read_tail(kept, np.array([centre]), len(values), np.zeros(1))
+    return read_tail(kept[:, 0], centre, len(values), 0.0)
 
 
 @given(st.integers(1, 300), st.integers(1, 300))
 def test_extremes_are_the_ends_of_the_sorted_values_however_they_are_split(n, m):
     values = np.random.default_rng(n).integers(50, size=(2, n + m)).astype(float)
-    parts = (pick_extremes(part.copy()) for part in np.split(values, [n], axis=1))
-    lowest, highest = merge_extremes(*parts)[:, :, : n + m]
+    earlier = pick_extremes(values[:, :n].copy())
+    later = pick_extremes(values[:, n:].copy(), earlier)
+    lowest, highest = merge_extremes(later, earlier)[:, :, : n + m]
     assert_array_equal(lowest, np.sort(values)[:, :65])
     assert_array_equal(highest, np.sort(values)[:, ::-1][:, :65])
 
@@ -108,14 +109,16 @@ def test_too_few_points_exclude_no_jump():
 
 def test_a_gap_in_the_values_shows_a_jump_at_a_face():
     step, tail = 2.0 * (MIDPOINTS < 0.0008) + MIDPOINTS, -np.log(MIDPOINTS)
-    assert_allclose(gap_height(np.array([step, tail])), [1, 0], atol=1e-3)
+    assert_allclose([gap_height(step), gap_height(tail)], [1, 0], atol=1e-3)
 
 
 @pytest.mark.parametrize(
     "call",
     [
-        lambda z: extremes.collect(z((2, 3)), z((2, 1, 4))),
-        lambda z: extremes.collect(z((1, 3)), z((2, 1, 0))),
+        lambda z: extremes.collect(z((2, 3)), None, z((2, 1, 4))),
+        lambda z: extremes.collect(z((1, 3)), None, z((2, 1, 0))),
+        lambda z: extremes.collect(z((1, 3)), z((2, 1, 3)), z((2, 1, 4))),
+        lambda z: extremes.deviations(z((2, 3)), 0, 0, z(4)),
         lambda z: extremes.merge(z((2, 1, 4)), z((2, 1, 3)), z((2, 1, 4))),
         lambda z: slices.accumulate(z((2, 3)), z((1, 4)), z((1, 2, 8))),
         lambda z: slices.accumulate(z((2, 3)), z((1, 3)), z((1, 2, 0))),

@@ -19,7 +19,7 @@ from qmcest.estimators._controls import (
     fixed_coefficients,
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
-from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, read_rows
+from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, read_row
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._chunks import Chunk
 from qmcest.estimators._evaluator._record import EPSILON
@@ -137,13 +137,15 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
     def advance(self, values: FloatArray, record: Record) -> AdaptiveState:
         old = self.state
         spectra = self.basis.extend(old.spectra if old else None, values)
-        tail = read_rows(record, slice(record.n_outputs))
+        tails = [read_row(record, k) for k in range(record.n_outputs)]
         outputs = tuple(
-            self._fit(spectra, record, k, old.outputs[k] if old else None, frequent)
-            for k, frequent in enumerate(tail.frequent)
+            self._fit(
+                spectra, record, k, old.outputs[k] if old else None, tail.frequent
+            )
+            for k, tail in enumerate(tails)
         )
         coef = np.array([output.coef for output in outputs])
-        diagnosis = Diagnosis(self.problem, record, tail, coef)
+        diagnosis = Diagnosis(self.problem, record, tails, coef)
         error, doubt = self._judge(spectra, record, outputs, diagnosis)
         integral = controlled(spectra[:, 0].real, coef, self.problem)
         return AdaptiveState(
@@ -213,7 +215,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         # control takes them off.
         controlled = any(output.coef.any() for output in outputs)
         share = 1 / n if self.traits.spectrum == "walsh" or controlled else 0.0
-        return diagnosis.judge(error, self.points, share)
+        return diagnosis.judge(error, self.jumps, share)
 
     def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
         rule = self.method.coef

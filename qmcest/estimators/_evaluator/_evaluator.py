@@ -157,12 +157,14 @@ class Evaluator:
     ) -> Iterator[Result]:
         """Yield, in order, the workers' summary of the values on each chunk."""
         problem, points, whole, _, earlier = request[:5]
-        before, slopes = (0 if request.sampled else sys.maxsize), None
+        before, extremes, slopes = (0 if request.sampled else sys.maxsize), None, None
         if earlier is not None:
-            before = earlier.count
+            before, extremes = earlier.count, earlier.extremes
             if problem._traits.n_controls and earlier.sample.is_full:
-                slopes = earlier.slopes
-        task = Task(problem, points, block_size, summarize, whole, before, slopes)
+                slopes = earlier.sample.slopes
+        task = Task(
+            problem, points, block_size, summarize, whole, before, extremes, slopes
+        )
         self.expect(whole.size)
         for result in self._map(task, whole.split(chunk_size)):
             if self._bar is not None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -56,16 +57,6 @@ class Record:
         )
 
     @property
-    def slopes(self) -> FloatArray:
-        """The (outputs, controls) coefficients of least squares on the sample."""
-        outputs, controls = np.split(self.sample.values, [self.n_outputs])
-        h = controls - controls.mean(axis=1, keepdims=True)
-        scale = np.maximum(np.abs(h).max(axis=1, keepdims=True), np.finfo(float).tiny)
-        h /= scale
-        moments = h @ (outputs - outputs[:, :1]).T
-        return (np.linalg.lstsq(h @ h.T, moments)[0] / scale).T
-
-    @property
     def n_outputs(self) -> int:
         """The number of rows that are outputs."""
         return math.prod(self.shape)
@@ -80,12 +71,12 @@ class Record:
         """The greatest value of each row."""
         return self.extremes[1, :, 0]
 
-    @property
+    @cached_property
     def magnitude(self) -> FloatArray:
         """The largest absolute value of each row."""
         return np.maximum(-self.low, self.high)
 
-    @property
+    @cached_property
     def spread(self) -> FloatArray:
         """The range of each row."""
         return self.high - self.low
@@ -111,10 +102,13 @@ class Record:
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
 
 
-def pick_extremes(values: FloatArray) -> FloatArray:
-    """Return the smallest and the largest values of each row, or NaN if not all finite."""
+def pick_extremes(values: FloatArray, earlier: FloatArray | None = None) -> FloatArray:
+    """Return the smallest and the largest values of each row, or NaN if not all finite.
+
+    Those that could not enter some `earlier` extremes are left out.
+    """
     kept = np.empty((2, len(values), N_EXTREMES))
-    if not extremes.collect(values, kept):
+    if not extremes.collect(values, earlier, kept):
         kept[...] = np.nan
     return kept
 

@@ -28,4 +28,4 @@ class Batch(NamedTuple):
 
     # (outputs + controls, points), or (outputs + controls, replicates, segments) sums.
     values: FloatArray
-    record: Record  # of these points alone
+    record: Record  # of these points, to be added to any earlier one

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,20 +26,35 @@ class Sample:
     """Values in the order of their evaluation, and the chunks that they came from."""
 
     values: FloatArray  # (outputs + controls, points)
+    n_outputs: int
     chunks: NDArray[np.int64]  # (chunks, 4): limits of the replicates and the indices
 
     @classmethod
-    def of(cls, values: FloatArray, chunk: Chunk, before: int) -> "Sample":
+    def of(
+        cls, values: FloatArray, n_outputs: int, chunk: Chunk, before: int
+    ) -> "Sample":
         """Keep what there is room for of a chunk, with so many points `before` it."""
         kept = values[:, : max(sample_size(len(values)) - before, 0)].copy()
         (replicates, indices), count = chunk, int(kept.size > 0)
         limits = [[replicates.start, replicates.stop, indices.start, indices.stop]]
-        return cls(kept, np.array(limits, dtype=np.int64)[:count])
+        return cls(kept, n_outputs, np.array(limits, dtype=np.int64)[:count])
 
     @property
     def is_full(self) -> bool:
         """Whether there is no room for more."""
         return self.values.shape[1] == sample_size(len(self.values))
+
+    @cached_property
+    def slopes(self) -> FloatArray:
+        """The (outputs, controls) coefficients of least squares."""
+        outputs, controls = self.values[: self.n_outputs], self.values[self.n_outputs :]
+        h = controls - controls.mean(axis=1, keepdims=True)
+        scale = np.maximum(np.abs(h).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        h /= scale
+        moments = h @ (outputs - outputs[:, :1]).T
+        if len(h) == 1:
+            return (moments / max(h[0] @ h[0], 1.0) / scale).T
+        return (np.linalg.lstsq(h @ h.T, moments)[0] / scale).T
 
     def after(self, earlier: "Sample") -> "Sample":
         """Add these values to the earlier ones, as far as there is room."""
@@ -57,7 +73,7 @@ class Sample:
                 last[3] = limits[3]
             else:
                 chunks.append(limits)
-        return Sample(values, np.array(chunks, dtype=np.int64))
+        return Sample(values, self.n_outputs, np.array(chunks, dtype=np.int64))
 
     def blocks(self, points: PointSets) -> Iterator[FloatArray]:
         """Draw the points again, in the order of the values."""

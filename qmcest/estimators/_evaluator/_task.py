@@ -39,7 +39,8 @@ class Task:
     summarize: Callable[[Chunk, FloatArray], Any]
     request: Chunk
     before: int  # the points that come before the request in the record's sample
-    slopes: FloatArray | None  # of the record, once its sample is full
+    extremes: FloatArray | None  # of those points
+    slopes: FloatArray | None  # of their sample, once it is full
 
     def __call__(self, chunk: Chunk) -> Result:
         problem, filled = self.problem, 0
@@ -56,7 +57,7 @@ class Task:
                     outputs.reshape(k, -1),
                     controls,
                 )
-        if np.isnan((kept := pick_extremes(values)).item(0)):
+        if np.isnan((kept := pick_extremes(values, self.extremes)).item(0)):
             raise self._not_finite(chunk, values, k)
         slopes = self.slopes
         record = Record(
@@ -64,7 +65,7 @@ class Task:
             chunk.size,
             kept,
             Fingerprint.of(values, chunk),
-            Sample.of(values, chunk, self.before + self.request.offset(chunk)),
+            Sample.of(values, k, chunk, self.before + self.request.offset(chunk)),
             None if slopes is None else pick_extremes(unexplained(values, slopes)),
             max(meter.n_evaluations, chunk.size * problem._traits.evaluations),
             meter.epsilon,

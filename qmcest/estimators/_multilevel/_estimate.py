@@ -141,11 +141,9 @@ class RobustEstimate(Estimate):
             [np.hstack(each.fine.extremes) - each.fine.centre for each in self.levels]
         )
         pooled.sort()
-        extremes = np.array([[pooled[0, :N_EXTREMES]], [pooled[1, ::-1][:N_EXTREMES]]])
-        rounding = np.array([max(each.rounding for each in self.levels)])
-        return bool(
-            read_tail(extremes, np.zeros(1), self.n_samples, rounding).trusted[0]
-        )
+        extremes = np.array([pooled[0, :N_EXTREMES], pooled[1, ::-1][:N_EXTREMES]])
+        rounding = max(each.rounding for each in self.levels)
+        return read_tail(extremes, 0.0, self.n_samples, rounding).trusted
 
     def meets(self, target: float) -> bool:
         return self.std_error <= target and self.error <= target  # in any shares

@@ -147,7 +147,7 @@ class LevelSampler:
             for block in sample.blocks(self._increment_points(doubling)[0])
         )
         heights = jump_height(blocks, values, self.problem.dimension)
-        gaps = gap_height(values, 1 + self._points.tent)
+        gaps = [gap_height(row, 1 + self._points.tent) for row in values]
         return np.minimum(np.maximum(heights, gaps), np.ptp(values, axis=1))
 
     def _is_sampled(self, doubling: int) -> bool:

@@ -18,7 +18,7 @@ from qmcest.estimators._controls import (
     fixed_coefficients,
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
-from qmcest.estimators._diagnosis import Diagnosis, read_rows
+from qmcest.estimators._diagnosis import Diagnosis, read_row
 from qmcest.estimators._evaluator import PointSets
 from qmcest.estimators._evaluator._record import EPSILON, Record
 from qmcest.estimators._evaluator._request import Request
@@ -197,14 +197,14 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
             )
             interval = mean_interval(replicates, alpha, spent=spent)
 
-        tail = read_rows(record, slice(k))
-        diagnosis = Diagnosis(self.problem, record, tail, coef, alpha)
+        tails = [read_row(record, row) for row in range(k)]
+        diagnosis = Diagnosis(self.problem, record, tails, coef, alpha)
         skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
         error = np.maximum(interval.half_width, skewed)
         # All the replicates may fall on one side of a jump within its slice.
         count, n = tally.design
         share = min(unseen_event(1.0, count, alpha), 1) / n
-        error, doubt = diagnosis.judge(error, self.points, share)
+        error, doubt = diagnosis.judge(error, self.jumps, share)
         interval = interval._replace(half_width=error)
         return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
 

@@ -3,23 +3,21 @@
 import math
 from typing import TypeVar
 
-import numpy as np
-
 from qmcest._typing import FloatArray
 
 Size = TypeVar("Size", float, FloatArray)
 
-TINY = float(np.finfo(float).smallest_subnormal)
 
-
-def effective_count(sizes: FloatArray) -> FloatArray:
-    """Return how many equal events the non-negative sizes on the last axis amount to.
+def effective_count(sizes: FloatArray) -> float:
+    """Return how many equal events some sizes, from the largest down, amount to.
 
     This is Kish's effective sample size: k for k equal sizes among zeros, and near 1
     when one outweighs the rest.
     """
-    shares = sizes / np.maximum(sizes.max(axis=-1, keepdims=True), TINY)
-    return shares.sum(axis=-1) ** 2 / np.maximum(np.vecdot(shares, shares), 1)
+    if not (largest := sizes.item(0)):
+        return 0.0
+    shares = sizes / largest
+    return float(shares.sum() ** 2 / (shares @ shares))
 
 
 def unseen_event(size: Size, trials: float, alpha: float = 0.01) -> Size:

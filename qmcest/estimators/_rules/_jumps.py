@@ -6,6 +6,7 @@ while the integral changes by up to J / n. Neither a spectrum nor a few replicat
 show that, so the jump is read from the values themselves.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -44,28 +45,25 @@ def jump_height(
     return np.array([_height(each, sums[0].copy()) for each in sums[1:]])
 
 
-def gap_height(values: FloatArray, copies: int = 1) -> FloatArray:
-    """Return the height of the jumps that show as gaps among the values in each row.
+def gap_height(values: FloatArray, copies: int = 1) -> float:
+    """Return the height of the jumps that show as gaps among some values.
 
     A wide gap finds a jump so near a face that it lies within the first slice. It must be
     an eighth of the range, and have eight values beyond it, which the gaps in a continuous
     tail hardly ever do. And a staircase has too many jumps for one to stand out, but its
     values repeat, and then every gap is a jump. Symmetry alone can give so many `copies`
-    of a value. Infinite values are padding.
+    of a value.
     """
-    ordered = np.sort(values[:, np.isfinite(values[0])])
-    gaps, n = np.diff(ordered), ordered.shape[1]
-    widest = gaps[:, 7:-7].max(axis=1, initial=0)
-    heights = widest * (8 * widest > ordered[:, -1] - ordered[:, 0])
-    for k, row in enumerate(ordered):
-        # One value may be common, as the 0 of a payoff is, so the commonest is left out.
-        repeats = row[copies:][row[copies:] == row[:-copies]]
-        if (
-            len(repeats)
-            and (repeats != repeats[len(repeats) // 2]).sum() > _REPEATS * n
-        ):
-            heights[k] = min(_DEPENDENCE * np.hypot.reduce(gaps[k]), gaps[k].sum())
-    return heights
+    ordered = np.sort(values)
+    gaps, n = ordered[1:] - ordered[:-1], len(ordered)
+    # One value may be common, as the 0 of a payoff is, so the commonest is left out.
+    if n - 1 - np.count_nonzero(gaps) > _REPEATS * n:
+        repeats = ordered[copies:][ordered[copies:] == ordered[:-copies]]
+        middle = repeats[len(repeats) // 2 :][:1]
+        if len(repeats) and np.count_nonzero(repeats != middle) > _REPEATS * n:
+            return float(min(_DEPENDENCE * np.hypot.reduce(gaps), gaps.sum()))
+    widest = float(gaps[7:-7].max(initial=0))
+    return widest if 8 * widest > ordered[-1] - ordered[0] else 0.0
 
 
 def _height(sums: FloatArray, counts: FloatArray) -> float:
@@ -75,20 +73,18 @@ def _height(sums: FloatArray, counts: FloatArray) -> float:
     most 4 J to their total, over 4 or 5 neighbours, at every resolution. A kink or a smooth
     peak at least halves on finer slices, and a single large value on coarser ones.
     """
-    n_slices = sums.shape[1] >> np.arange(
-        (sums.shape[1] // _FEWEST_SLICES).bit_length()
-    )
-    differences = np.empty((3, len(n_slices), len(sums)))
+    n_levels = (sums.shape[1] // _FEWEST_SLICES).bit_length()
+    differences, heights = np.empty((3, n_levels, len(sums))), []
     slices.third_differences(sums, counts, differences)
-    largest, total, place = differences
-    if not np.isfinite(largest[-1]).all():
-        return np.inf
-    others = n_slices[:, np.newaxis] - 4 - 4
-    outliers = largest * (others + 4 * _OUTLIER) > _OUTLIER * total
-    heights = np.zeros(len(sums))
-    for level, j in np.argwhere(outliers).tolist():
-        # Slices that are too coarse for a full difference about the place say nothing.
-        seen = largest[: level + int(place[level, j] / 2).bit_length(), j]
-        if seen.min() > 0.6 * largest[level, j]:
-            heights[j] = max(heights[j], largest[level, j])
-    return float(np.hypot.reduce(heights))
+    for largest, total, place in differences.transpose(2, 0, 1).tolist():
+        if largest[-1] == math.inf:
+            return math.inf
+        height = 0.0
+        for level, size in enumerate(largest):
+            others = (sums.shape[1] >> level) - 4 - 4
+            if size * others > _OUTLIER * (total[level] - 4 * size):
+                # Slices too coarse for a full difference about the place say nothing.
+                seen = largest[: level + int(place[level] / 2).bit_length()]
+                height = max(height, size * (min(seen) > 0.6 * size))
+        heights.append(height)
+    return math.hypot(*heights)
