@@ -1,6 +1,13 @@
 from qmcest._typing import FloatArray
 
-def accumulate(u: FloatArray, values: FloatArray, sums: FloatArray) -> None: ...
-def third_differences(
-    sums: FloatArray, counts: FloatArray, out: FloatArray
+def accumulate(
+    u: FloatArray, values: FloatArray, centres: FloatArray, sums: FloatArray
+) -> None: ...
+def jumps(
+    sums: FloatArray,
+    fewest: int,
+    ratio: float,
+    share: float,
+    counts: FloatArray,
+    out: FloatArray,
 ) -> None: ...

@@ -94,7 +94,7 @@ class StoppingCriterion:
 
         self._limit = np.full(k, np.inf) if self.target is None else self.target
         self._within = self.error <= self._limit
-        believed = (doubt <= Doubt.NONE).all()
+        believed = max(doubt.tolist()) <= Doubt.NONE
         self.converged = self.finished = bool(self._within.all() and believed)
         if not self.converged:
             floor = self.bias + EPSILON * record.magnitude[:k]

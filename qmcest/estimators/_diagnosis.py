@@ -121,7 +121,7 @@ class Diagnosis:
         unseen = self._problem._unseen_mass(record.low[:count], record.high[:count])
         for k, unmet in enumerate((np.zeros(count) + unseen).tolist()):
             mismatch = self._allowances[k].mismatch
-            if doubt[k] == Doubt.NO_VARIATION:
+            if doubt.item(k) == Doubt.NO_VARIATION:
                 error[k] = np.inf
             elif not doubt[k] and max(mismatch, unmet) > error[k]:
                 doubt[k] = (

@@ -27,7 +27,7 @@ _BLOCK_POINTS = range(32, 2**14 + 1)
 # A chunk this large takes some milliseconds, far longer than handing it to a thread.
 _CHUNK_COORDINATES = 2**20
 _CHUNK_POINTS = 2**16
-_MERGED_POINTS = 2**12
+_MERGED_POINTS = 2**14
 # A smaller request is still cut into several chunks, and for a user's function, which may
 # be slow, into less than blocks. Their number grows slowly, within these limits.
 _SHARES = range(4, 64 + 1)
@@ -118,12 +118,7 @@ class Evaluator:
 
     def _values(self, request: Request) -> Batch:
         indices, record = request.chunk.indices, None
-        block_size, chunk_size = self._sizes(request.problem, len(indices))
-        if self._map is map and self._bar is None and chunk_size <= block_size:
-            # With nothing to share out or sum, small chunks can be the blocks of one.
-            block_size = chunk_size
-            chunk_size *= max(1, _MERGED_POINTS // block_size)
-        for chunk, part, seen in self._results(request, _keep, block_size, chunk_size):
+        for chunk, part, seen in self._results(request, _keep):
             if record is None:
                 size = 8 * len(part) * len(indices)
                 what = f"Keeping {len(part)} values at each of {len(indices):,} points"
@@ -137,9 +132,8 @@ class Evaluator:
 
     def _sums(self, request: Request, edges: IndexArray) -> Batch:
         replicates, record = request.chunk.replicates, None
-        sizes = self._sizes(request.problem, request.chunk.size)
         summarize = partial(_sum_segments, edges)
-        for chunk, (first, part), seen in self._results(request, summarize, *sizes):
+        for chunk, (first, part), seen in self._results(request, summarize):
             if record is None:
                 sums = np.zeros((len(part), len(replicates), len(edges) - 1))
             record = seen.after(record)
@@ -152,11 +146,17 @@ class Evaluator:
         self,
         request: Request,
         summarize: Callable[[Chunk, FloatArray], Any],
-        block_size: int,
-        chunk_size: int,
     ) -> Iterator[Result]:
         """Yield, in order, the workers' summary of the values on each chunk."""
-        problem, points, whole, _, earlier = request[:5]
+        problem, points, whole, edges, earlier = request[:5]
+        block_size, chunk_size = self._sizes(problem, whole.size)
+        alone = self._map is map and self._bar is None
+        # With nothing to share out, small chunks can be the blocks of one, as long as that
+        # leaves each sum in the order that workers would give it.
+        same_sums = edges is None or chunk_size % len(whole.indices) == 0
+        if alone and same_sums and chunk_size <= block_size:
+            block_size = chunk_size
+            chunk_size *= max(1, _MERGED_POINTS // block_size)
         before, extremes, slopes = (0 if request.sampled else sys.maxsize), None, None
         if earlier is not None:
             before, extremes = earlier.count, earlier.extremes

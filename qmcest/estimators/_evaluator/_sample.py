@@ -84,5 +84,5 @@ class Sample:
         for first, last, start, stop in self.chunks.tolist():
             for part in Chunk(range(first, last), range(start, stop)).split(size):
                 if left > 0:
-                    yield np.ascontiguousarray(points.block(part)[:, :left])
+                    yield points.block(part)[:, :left]
                 left -= part.size

@@ -6,7 +6,6 @@ while the integral changes by up to J / n. Neither a spectrum nor a few replicat
 show that, so the jump is read from the values themselves.
 """
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,6 +17,9 @@ _MOST_SLICES, _FEWEST_SLICES = 2**10, 2**4
 _MOST_SUMS = 2**18  # fewer slices keep the memory of many outputs or axes within this
 # Eight standard deviations, in units of the mean size of a normal difference.
 _OUTLIER = 10.0
+# A kink or a smooth peak at least halves on finer slices, and a single large value on
+# coarser ones. A jump keeps more than this share of its size.
+_LASTING = 0.6
 # In a sample of a continuous function, fewer values than this share repeat, even in float32.
 _REPEATS = 0.01
 # The errors of independent jumps would add in quadrature, but a linear scramble lines some
@@ -30,6 +32,9 @@ def jump_height(
 ) -> FloatArray:
     """Return the root sum of squares, over the axes, of the largest jump along each.
 
+    A central third difference of the slice means is 0 on a parabola, and the height at a
+    jump. It counts if it stands out from the others, and lasts at other resolutions.
+
     `values` has a row for each output, and a column for each point of the `blocks`. With
     too few points to look, the height is infinite.
     """
@@ -38,11 +43,13 @@ def jump_height(
     count = 1 << min(n, room, _MOST_SLICES).bit_length() >> 1
     if count <= _FEWEST_SLICES:
         return np.full(len(values), np.inf)
-    rows = np.vstack([np.ones(n), values - values[:, :1]])
-    sums, done = np.zeros((len(rows), dimension, count)), 0
+    sums, heights = np.zeros((dimension, 1 + len(values), count)), np.empty(len(values))
+    done = 0
     for u in blocks:
-        slices.accumulate(u, rows[:, done : (done := done + u.shape[1])], sums)
-    return np.array([_height(each, sums[0].copy()) for each in sums[1:]])
+        part = values[:, done : (done := done + u.shape[1])]
+        slices.accumulate(u, part, values[:, 0], sums)
+    slices.jumps(sums, _FEWEST_SLICES, _OUTLIER, _LASTING, np.empty(count), heights)
+    return heights
 
 
 def gap_height(values: FloatArray, copies: int = 1) -> float:
@@ -64,27 +71,3 @@ def gap_height(values: FloatArray, copies: int = 1) -> float:
             return float(min(_DEPENDENCE * np.hypot.reduce(gaps), gaps.sum()))
     widest = float(gaps[7:-7].max(initial=0))
     return widest if 8 * widest > ordered[-1] - ordered[0] else 0.0
-
-
-def _height(sums: FloatArray, counts: FloatArray) -> float:
-    """Look for an outlier among the differences of slice means, at each resolution.
-
-    A central third difference is 0 on a parabola. A jump makes one of them J and adds at
-    most 4 J to their total, over 4 or 5 neighbours, at every resolution. A kink or a smooth
-    peak at least halves on finer slices, and a single large value on coarser ones.
-    """
-    n_levels = (sums.shape[1] // _FEWEST_SLICES).bit_length()
-    differences, heights = np.empty((3, n_levels, len(sums))), []
-    slices.third_differences(sums, counts, differences)
-    for largest, total, place in differences.transpose(2, 0, 1).tolist():
-        if largest[-1] == math.inf:
-            return math.inf
-        height = 0.0
-        for level, size in enumerate(largest):
-            others = (sums.shape[1] >> level) - 4 - 4
-            if size * others > _OUTLIER * (total[level] - 4 * size):
-                # Slices too coarse for a full difference about the place say nothing.
-                seen = largest[: level + int(place[level] / 2).bit_length()]
-                height = max(height, size * (min(seen) > 0.6 * size))
-        heights.append(height)
-    return math.hypot(*heights)
