@@ -8,6 +8,7 @@ def jumps(
     fewest: int,
     ratio: float,
     share: float,
+    margins: FloatArray,
     counts: FloatArray,
     out: FloatArray,
 ) -> None: ...

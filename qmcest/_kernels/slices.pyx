@@ -67,11 +67,17 @@ cdef inline void halve(double* sums, Py_ssize_t n) noexcept nogil:
 
 
 cdef double lasting_outlier(
-    const Differences* found, Py_ssize_t n_levels, double ratio, double share
+    const Differences* found,
+    Py_ssize_t n_levels,
+    double ratio,
+    double share,
+    double margin,
 ) noexcept nogil:
     cdef Py_ssize_t level, k
     cdef double least, place, height = 0
     for level in range(n_levels):
+        if found[level].place < margin:
+            continue
         if found[level].largest > ratio * found[level].others:
             least, place = INFINITY, found[level].place
             for k in range(n_levels):
@@ -88,6 +94,7 @@ def jumps(
     Py_ssize_t fewest,
     double ratio,
     double share,
+    const double[::1] margins not None,
     double[::1] counts not None,
     double[::1] out not None,
 ):
@@ -95,13 +102,15 @@ def jumps(
 
     The slices of `accumulate` are merged in pairs down to the `fewest`, which overwrites
     them. A difference is a jump if it is `ratio` times the others, and if each other
-    resolution has one of that `share` of its size. An empty slice at the coarsest
-    resolution gives infinity. `counts` is a workspace with an entry for each slice.
+    resolution has one of that `share` of its size. One within the row's margin of a face,
+    in slices, does not count. An empty slice at the coarsest resolution gives infinity.
+    `counts` is a workspace with an entry for each slice.
     """
     cdef Py_ssize_t j, r, n, level
+    cdef double height
     cdef Differences found[MOST_LEVELS]
     if not (
-        sums.shape[1] - 1 == out.shape[0]
+        sums.shape[1] - 1 == out.shape[0] == margins.shape[0]
         and 8 < fewest <= sums.shape[2] == counts.shape[0]
     ):
         raise ValueError("The workspace and the output do not fit the sums.")
@@ -118,4 +127,5 @@ def jumps(
                     halve(&sums[j, r + 1, 0], n)
                     halve(&counts[0], n)
                     level, n = level + 1, n // 2
-                out[r] = hypot(out[r], lasting_outlier(found, level, ratio, share))
+                height = lasting_outlier(found, level, ratio, share, margins[r])
+                out[r] = hypot(out[r], height)

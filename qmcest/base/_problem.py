@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from qmcest._description import Description, built_in_class, defaults_of
+from qmcest._description import Description, built_in_class
 from qmcest._typing import FloatArray, Value
 from qmcest.base._cube import BELOW_ONE, as_block, dimension_of, to_normals
 from qmcest.base._function import UserFunction
@@ -111,6 +111,11 @@ class Problem(Description):
             "ReplicatedRQMCCV, or describe its levels with MultilevelIntegral."
         )
 
+    def _set_exact(self, value: float | None) -> None:
+        """Set a built-in's own answer, unless a subclass has replaced its function."""
+        if not has_own_values(self):
+            self.exact = value
+
     # Then what transformers ask.
 
     def _with_normal_inputs(self, transformer: str) -> "Problem":
@@ -199,10 +204,7 @@ class UserProblem(Problem):
         self.dimension = dimension_of(problem)
         self._traits = replace(Problem._traits, user_code=True, gaussian=gaussian)
         self._f = UserFunction(f"{type(problem).__name__}.evaluate", problem.evaluate)
-        # An answer that a built-in parent has worked out is for the parent's function.
-        parent = built_in_class(type(problem))
-        if parent is Problem or "exact" in defaults_of(parent):
-            self.exact = problem.exact
+        self.exact = problem.exact
 
     def __repr__(self) -> str:
         return repr(self.problem)

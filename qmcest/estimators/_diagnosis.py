@@ -111,7 +111,8 @@ class Diagnosis:
         """Add the allowances to an error, where a jump can hide `share` of its height."""
         record, count, doubt = self._record, len(error), self.doubt(error)
         error = np.hypot(error, [each.tail.mass for each in self._allowances])
-        if share and not self._problem._traits.continuous:
+        traits = self._problem._traits
+        if share and not (traits.continuous or (traits.matched and self._coef.any())):
             # A jump is no higher than the range, so most fits need not look for one.
             most = share * self._with_controls(record.spread)
             if rows := np.flatnonzero((most > error / 2) & (doubt == 0)).tolist():
@@ -197,7 +198,8 @@ class Jumps:
     def heights(self, record: Record, rows: list[int], coef: FloatArray) -> FloatArray:
         """Return the height of the jumps in some outputs, with or without their controls.
 
-        A control's jump may lie in the same slice as the output's, and yet not on it.
+        A control's jump may lie in the same slice as the output's, and yet not on it. The
+        tail of an output is no such case, since a control does take that off.
         """
         points, sample = self._points, record.sample
         values = both = sample.values[rows]
@@ -206,7 +208,9 @@ class Jumps:
                 both = np.vstack(
                     [values, values - coef @ sample.values[sample.n_outputs :]]
                 )
-            heights = jump_height(sample.blocks(points), both, points.dimension)
+            heights = jump_height(
+                sample.blocks(points), both, points.dimension, len(both) - len(rows)
+            )
             self._known = key, heights.reshape(-1, len(rows)).max(axis=0)
         if record.count > values.shape[1]:
             values = np.hstack([values, *record.extremes[:, rows]])

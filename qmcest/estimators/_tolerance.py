@@ -41,8 +41,8 @@ class Tolerance:
             if isinstance(part, np.ndarray) and part.size != integral.size:
                 raise ValueError(
                     f"{name} must be a number, or have an entry for each of the "
-                    f"{integral.size} outputs, got {part.size}. Mend it, and fit with "
-                    "warm_start=True to keep the work so far."
+                    f"{integral.size} outputs, got {part.size}. Mend it. A fit keeps "
+                    "the work so far with warm_start=True."
                 )
         size = np.abs(integral)
         target = np.maximum(self.absolute, self.relative * size)

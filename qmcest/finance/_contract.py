@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int, check_real
-from qmcest.base._problem import Levels, Problem, has_own_values
+from qmcest.base._problem import Levels, Problem
 from qmcest.base._traits import Values
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._conditional import ConditionalContract, steepest_direction
@@ -83,7 +83,7 @@ class Contract(Problem):
             self._monitoring = DiscreteMonitoring(terms, self._dates(), names, auto)
             self.dimension = self._monitoring.dimension
         self._traits = self._monitoring.traits
-        self.exact = None if has_own_values(self) else self._monitoring.price
+        self._set_exact(self._monitoring.price)
 
     def _dates(self) -> FloatArray:
         if self.times is None:

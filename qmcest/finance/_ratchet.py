@@ -70,7 +70,7 @@ class RatchetOption(Problem):
         if sigma > 0:
             rise = ndtr((growth / sigma + sigma / 2) * math.sqrt(times[0]))
         forward = model.spot * np.exp(growth * times).mean()
-        self.exact = float(self._discount * forward * rise)
+        self._set_exact(float(self._discount * forward * rise))
 
     def _evaluate(self, block: FloatArray) -> Values:
         logs = self._paths._map(block)

@@ -162,7 +162,7 @@ class Genz(Problem):
             raise ValueError("u must lie in the unit cube.")
         self._traits = ProblemTraits(continuous=family != "discontinuous")
         self._a = self.a.copy()  # BLAS needs contiguous entries
-        self.exact = float(FAMILIES[family].integral(self._a, self.u))
+        self._set_exact(float(FAMILIES[family].integral(self._a, self.u)))
 
     def _evaluate(self, block: FloatArray) -> Values:
         return without_controls(FAMILIES[self.family].values(self._a, self.u, block))

@@ -38,7 +38,8 @@ class Keister(Problem):
     _traits = ProblemTraits(gaussian=True, continuous=True)
 
     def __init__(self, dimension: int) -> None:
-        self.dimension, self.exact = check_int("dimension", dimension, low=1), 1.0
+        self.dimension = check_int("dimension", dimension, low=1)
+        self._set_exact(1.0)
         # SciPy's hyp1f1 loses all its digits in high dimension.
         self._mean = gamma_mean(lambda t: np.cos(np.sqrt(t)), self.dimension / 2)
 

@@ -81,9 +81,10 @@ class NormalProbability(Problem):
             )
         self.lower, self.upper = np.broadcast_to(low, d), np.broadcast_to(high, d)
         self.dimension = max(d - 1, 1)
-        self.exact = self._set_up()
+        self._value = self._set_up()
+        self._set_exact(self._value)
         self._declare(continuous=self._exits is None)
-        if self.exact is not None:
+        if self._value is not None:
             self._declare(constant=True)
 
     def _declare(self, **traits: Any) -> None:
@@ -172,6 +173,6 @@ class NormalProbability(Problem):
         return weights
 
     def _evaluate(self, block: FloatArray) -> Values:
-        if self.exact is None:
+        if self._value is None:
             return without_controls(self._weights(block))
-        return without_controls(np.full(block.shape[1], self.exact))
+        return without_controls(np.full(block.shape[1], self._value))

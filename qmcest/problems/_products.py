@@ -19,7 +19,8 @@ class Product(Problem):
     """A product of independent factors with mean 1 and the given variances."""
 
     def __init__(self, variances: FloatArray, periodic: bool = False) -> None:
-        self.dimension, self.exact = len(variances), 1.0
+        self.dimension = len(variances)
+        self._set_exact(1.0)
         self._variances = variances
         self._traits = ProblemTraits(
             periodic=periodic, continuous=True, constant=not variances.any()

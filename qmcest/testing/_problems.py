@@ -20,7 +20,7 @@ from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.samplers import IID
 from qmcest.testing._rules import Rules, sent_to_a_worker
 
-_N_POINTS = 64
+_N_POINTS, _MANY_POINTS = 64, 2**12
 
 
 def check_measure(measure: Measure) -> None:
@@ -49,8 +49,9 @@ def check_measure(measure: Measure) -> None:
     rules = Rules(measure, Measure)
     u = _points(rules, measure)
     with rules.trying("transform must return (n, d) points and (n,) log weights"):
-        mapped = UserMeasure(measure)._transform(u.T.copy())
-    counted = mapped.weigh(np.ones(len(u))) > 0
+        many = sobol_in(u.shape[1]).sample(_MANY_POINTS, u.shape[1], random_state=0)
+        mapped = UserMeasure(measure)._transform(many.T.copy())
+    counted = mapped.weigh(np.ones(len(many))) > 0
     rules.require(np.isfinite(mapped.points[:, counted]), "the points must be finite")
 
     def rows(of: Measure, points: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ import numpy as np
 from joblib import wrap_non_picklable_objects
 
 from qmcest._typing import FloatArray
+from qmcest.base._function import coarse_epsilon
 
 T = TypeVar("T")
 
@@ -24,7 +25,7 @@ class Rules:
     """Holds one object to its rules."""
 
     def __init__(self, subject: object, kind: type) -> None:
-        self.name = type(subject).__name__
+        self.name, self._slack = type(subject).__name__, 1e-9  # for rounding
         if not isinstance(subject, kind):
             raise BrokenRuleError(
                 f"It must be an instance of a subclass of {kind.__name__}, got "
@@ -59,7 +60,8 @@ class Rules:
             )
             self.require(np.shape(found) == expected.shape, rule)
             self.require(
-                np.isclose(found, expected, rtol=1e-9, atol=1e-9 * scale), rule
+                np.isclose(found, expected, rtol=self._slack, atol=self._slack * scale),
+                rule,
             )
 
     def require_pointwise(
@@ -68,6 +70,7 @@ class Rules:
         """Return a function's rows on some points, if each depends on its point alone."""
         given = u.copy()
         rows = np.array(function(given))
+        self._slack = max(self._slack, 16 * coarse_epsilon(rows))
         self.require(given == u, f"{method} must leave u unchanged")
         rule = f"{method} must give the same result for the same points"
         self.require_same(lambda: function(u.copy()), rows, rule)

@@ -4,10 +4,12 @@ import warnings
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
 from qmcest._typing import FloatArray
 from qmcest.base import Problem, Transformer
 from qmcest.base._problem import as_problem
+from qmcest.estimators._replicated._estimator import ReplicatedRQMCCV
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.measures import Gaussian
 from qmcest.problems._integral import Integral
@@ -81,6 +83,8 @@ def _check_on(rules: Rules, transformer: Transformer, problem: Problem) -> None:
     rule = "the problem that it is given must be left unchanged"
     rules.require_same(lambda: _replicates(problem, 0), before, rule)
     check_problem(easier)
+    with rules.trying("it must work as a step of a pipeline"):
+        make_pipeline(clone(transformer), ReplicatedRQMCCV(n_points=16)).fit(problem)
 
     with rules.trying("the result must have the outputs of the problem"):
         change = _replicates(easier, 1) - before

@@ -128,6 +128,13 @@ def test_a_broken_problem_is_found(evaluate, attributes, rule):
         check_problem(make(Problem, "evaluate", evaluate, **attributes))
 
 
+def test_rounding_to_float32_breaks_no_rule():
+    weights = np.linspace(0.1, 1, 8, dtype=np.float32)
+    check_problem(
+        make(Problem, "evaluate", lambda u: u.astype("f4") @ weights, dimension=8)
+    )
+
+
 def test_a_wrong_control_mean_and_uncoupled_levels_are_found():
     with pytest.raises(AssertionError, match="The mean of control 0"):
         check_problem(Integral(np.exp, 1, controls=np.square, control_means=0.4))
@@ -155,6 +162,7 @@ def test_an_argument_that_is_not_stored_is_found():
         (lambda u: u, r"tuple \(points, log_weights\)"),
         (lambda u: (u.T, 0), "shape"),
         (lambda u: (u, u[:, 0] * np.nan), "log weight of nan"),
+        (lambda u: (u, np.where(u[:, 0] < 1e-3, np.nan, 0)), "log weight of nan"),
         (lambda u: (u * np.inf, 0), "finite"),
         (lambda u: (u / u.max(), 0), "its own row"),
         (lambda u: (u, overwrite(u)), "leave u unchanged"),

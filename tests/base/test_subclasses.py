@@ -146,6 +146,20 @@ def test_a_subclass_of_a_contract_is_never_priced_as_its_parent():
         MLQMCEstimator().fit(Doubled(MODEL, 100, 1))
 
 
+def test_a_subclass_has_its_own_exact_value_or_none():
+    class Twice(Genz):
+        def evaluate(self, u):
+            return 2 * super().evaluate(u)
+
+    class Known(Twice):
+        exact = 2 * Genz("gaussian", 2).exact
+
+    assert Twice("gaussian", 2).exact is None
+    check_problem(Known("gaussian", 2))
+    with pytest.raises(AssertionError, match="exact must be"):
+        check_problem(Known("continuous", 2))
+
+
 def test_a_subclass_that_only_fixes_arguments_keeps_everything():
     class AtTheMoney(EuropeanOption):
         def __init__(self, model):

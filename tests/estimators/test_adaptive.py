@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 
 from qmcest import AdaptiveCVCubature, Integral
-from qmcest.estimators._adaptive import _estimator
+from qmcest.estimators._adaptive import _rounds
 from qmcest.estimators._adaptive._bases import BASES
 from qmcest.finance import AsianOption, BarrierOption
 from qmcest.measures import Gaussian
@@ -97,7 +97,7 @@ def test_the_cone_bound_fails_on_a_jump():
     ids=["ball", "half-plane", "step", "g1", "keister"],
 )
 def test_the_default_bound_holds(sampler, problem, atol):
-    assert misses(problem, 60, atol=atol, sampler=sampler) <= 1
+    assert misses(problem, 60, atol=atol, sampler=sampler) == 0
 
 
 @BOTH
@@ -235,7 +235,7 @@ def test_what_cannot_fit_in_memory_is_refused_before_any_work(counted, monkeypat
     with pytest.raises(MemoryError, match=r"min_samples.* [\d,.]+ GB"):
         AdaptiveCVCubature(min_samples=2**44, max_samples=2**44).fit(Integral(f, 2))
     assert f.count == 0
-    monkeypatch.setattr(_estimator, "memory_limit", lambda: 10**6)
+    monkeypatch.setattr(_rounds, "memory_limit", lambda: 10**6)
     with pytest.warns(ConvergenceWarning, match="GB of memory"):
         assert AdaptiveCVCubature(1e-9).fit(BALL).n_samples_ < 2**16
 

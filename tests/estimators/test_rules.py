@@ -122,8 +122,8 @@ def test_a_gap_in_the_values_shows_a_jump_at_a_face():
         lambda z: extremes.merge(z((2, 1, 4)), z((2, 1, 3)), z((2, 1, 4))),
         lambda z: slices.accumulate(z((2, 3)), z((1, 4)), z(1), z((2, 2, 8))),
         lambda z: slices.accumulate(z((2, 3)), z((1, 3)), z(1), z((2, 2, 0))),
-        lambda z: slices.jumps(z((2, 2, 32)), 16, 1, 1, z(16), z(1)),
-        lambda z: slices.jumps(z((2, 2, 8)), 16, 1, 1, z(8), z(1)),
+        lambda z: slices.jumps(z((2, 2, 32)), 16, 1, 1, z(1), z(16), z(1)),
+        lambda z: slices.jumps(z((2, 2, 8)), 16, 1, 1, z(1), z(8), z(1)),
     ],
 )
 def test_the_kernels_check_the_shapes_they_rely_on(call):

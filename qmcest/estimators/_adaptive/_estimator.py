@@ -87,6 +87,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     n_evaluations_ : int
         The evaluations of the integrand behind those. A point of a transformed problem may
         take several, and a few points are evaluated twice to check a user's function.
+        Pilot runs of transformers are not counted.
     converged_ : bool
         Whether the tolerance was met, by an error that can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)

@@ -90,6 +90,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     n_evaluations_ : int
         The evaluations of the integrand behind those. A point of a transformed problem may
         take several, and a few points are evaluated twice to check a user's function.
+        Pilot runs of transformers are not counted.
     converged_ : bool
         Whether the tolerance was met.
     history_ : list of dict

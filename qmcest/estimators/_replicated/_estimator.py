@@ -67,6 +67,8 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     tent : bool, default=True
         Whether to fold a lattice by the tent map, which makes the integrand periodic.
         It has no effect on other samplers, or on a problem that is known to be periodic.
+        False gives the points of release 0.1, and may suit an integrand that is periodic
+        or even already.
     max_samples : int, default=2**28
         The budget, in points over all replicates. If it runs out there is a
         :class:`~sklearn.exceptions.ConvergenceWarning`.
@@ -98,6 +100,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     n_evaluations_ : int
         The evaluations of the integrand behind those. A point of a transformed problem may
         take several, and a few points are evaluated twice to check a user's function.
+        Pilot runs of transformers are not counted.
     converged_ : bool
         Whether the tolerance, if any, was met, and the error can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)

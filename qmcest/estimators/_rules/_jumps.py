@@ -28,7 +28,7 @@ _DEPENDENCE = 3.0
 
 
 def jump_height(
-    blocks: Iterable[FloatArray], values: FloatArray, dimension: int
+    blocks: Iterable[FloatArray], values: FloatArray, dimension: int, n_inner: int = 0
 ) -> FloatArray:
     """Return the root sum of squares, over the axes, of the largest jump along each.
 
@@ -36,7 +36,8 @@ def jump_height(
     jump. It counts if it stands out from the others, and lasts at other resolutions.
 
     `values` has a row for each output, and a column for each point of the `blocks`. With
-    too few points to look, the height is infinite.
+    too few points to look, the height is infinite. The steep end of an unbounded function
+    passes for a jump, except in the first `n_inner` rows, which ignore the faces.
     """
     n = values.shape[1]
     room = max(_MOST_SUMS // (dimension * (1 + len(values))), 4 * _FEWEST_SLICES)
@@ -48,7 +49,10 @@ def jump_height(
     for u in blocks:
         part = values[:, done : (done := done + u.shape[1])]
         slices.accumulate(u, part, values[:, 0], sums)
-    slices.jumps(sums, _FEWEST_SLICES, _OUTLIER, _LASTING, np.empty(count), heights)
+    margins = np.where(np.arange(len(values)) < n_inner, 4.0, 0.0)
+    slices.jumps(
+        sums, _FEWEST_SLICES, _OUTLIER, _LASTING, margins, np.empty(count), heights
+    )
     return heights
 
 
