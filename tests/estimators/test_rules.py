@@ -72,6 +72,12 @@ def test_equal_rare_events_are_trusted_by_their_count(background, count, trusted
     assert tail_of(values).trusted == trusted
 
 
+@pytest.mark.parametrize("count", [16, 30, 60])
+def test_the_interval_of_a_few_events_reaches_poissons_limit(count):
+    upper = count + 2.576 * np.sqrt(count) * tail_of(np.arange(N) < count).inflation
+    assert upper == pytest.approx(stats.gamma.ppf(0.995, count + 1), rel=0.025)
+
+
 def test_a_rare_payoff_is_no_heavy_tail():
     assert tail_of(np.maximum(np.log(70 / N / MIDPOINTS), 0)).trusted
 

@@ -154,3 +154,9 @@ def test_a_step_that_all_the_replicates_of_level_0_overlook():
     problem = MultilevelIntegral(level_function, 2)
     fits = [MLQMCEstimator(1e-3, random_state=seed).fit(problem) for seed in range(30)]
     assert all(abs(fit.integral_ - 0.999) < 3 * fit.error_ for fit in fits)
+
+
+def test_a_zero_value_asks_for_an_absolute_tolerance():
+    problem = MultilevelIntegral(lambda level, u: [np.cos(np.pi * u[:, 0])] * 2, 1)
+    with pytest.warns(ConvergenceWarning, match="Give rmse"):
+        MLQMCEstimator(rel_rmse=1e-2, max_cost=2**14, random_state=0).fit(problem)

@@ -87,10 +87,16 @@ class MultilevelRun(_Steps):
 
     def _shortfall(self) -> str:
         """Say why the fit has not converged, if it has not."""
-        pairs = zip(self.hierarchy.estimates, self.hierarchy.targets(), strict=True)
-        return self.hierarchy.first_reason(
-            self._criterion.shortfall(each, target, self._obstacle)
-            for each, target in pairs
+        hierarchy = self.hierarchy
+        integral, error = map(np.ravel, hierarchy.read("integral", "error"))
+        pairs = zip(hierarchy.estimates, hierarchy.targets(), strict=True)
+        return hierarchy.first_reason(
+            self._criterion.shortfall(
+                each,
+                target,
+                hierarchy.tolerance.advice(integral, error, k) or self._obstacle,
+            )
+            for k, (each, target) in enumerate(pairs)
         )
 
 
