@@ -13,6 +13,8 @@ from qmcest._validation import as_real_array, check_int
 from qmcest._warnings import warn
 from qmcest.base._cube import as_block, dimension_of, to_normals
 
+_LOG_RANGE = 700
+
 
 class Mapped(NamedTuple):
     """Points of a domain, whose weights are ``mass * exp(log_weights)``."""
@@ -25,8 +27,15 @@ class Mapped(NamedTuple):
         """Multiply (..., n) values by the weights. A point of no weight counts as 0."""
         if self.log_weights is None:
             return values if self.mass == 1 else values * self.mass
-        weights = self.mass * np.exp(self.log_weights)
-        return np.where(weights > 0, values, 0.0) * weights
+        logs = self.log_weights
+        values = np.where(logs > -np.inf, values, 0.0)
+        with np.errstate(all="ignore"):
+            products = values * (self.mass * np.exp(logs))
+            # A weight may be beyond the range of floats where its product is not.
+            if (far := np.isfinite(logs) & (np.abs(logs) > _LOG_RANGE)).any():
+                sizes = np.exp(np.log(np.abs(values)) + logs) * self.mass
+                products = np.where(far, np.sign(values) * sizes, products)
+        return products
 
 
 class Measure(Description):
@@ -90,6 +99,8 @@ class Measure(Description):
 
     # The inputs are standard normals, not uniforms, and the map is affine with no weight.
     _gaussian = False
+    # No point has any weight, so every integral is 0.
+    _empty = False
 
     def _inputs(self, u: FloatArray) -> FloatArray:
         """Turn a (d, n) block of points of the unit cube into inputs."""

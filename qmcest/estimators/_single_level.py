@@ -244,7 +244,7 @@ class SingleLevelCubature(BaseCubature[S]):
             configuration, state = question.configuration, self.__dict__.get("_state")
         else:
             question, (configuration, state) = None, self._begin(integral)
-        run = self._open(Told(measure.dimension), configuration)
+        run = self._open(Told(measure.dimension, measure._empty), configuration)
         if state is not None:
             state.check_fits(run.problem)
             run.resume(state)
@@ -262,6 +262,7 @@ class SingleLevelCubature(BaseCubature[S]):
             False,
             log_weights,
             mass,
+            measure._empty,
         )
         return np.ascontiguousarray(points.T)
 
@@ -286,7 +287,8 @@ class SingleLevelCubature(BaseCubature[S]):
             raise ValueError(
                 "No points are waiting for values. Call ask(domain) first."
             )
-        configuration, problem = question.configuration, Told(question.dimension)
+        configuration = question.configuration
+        problem = Told(question.dimension, question.empty)
         if change := self._change_since(
             question, configuration.problem, problem.dimension
         ):

@@ -28,6 +28,7 @@ class Question:
     finished: bool = False
     log_weights: FloatArray | None = None
     mass: float = 1.0
+    empty: bool = False  # the domain is, so the integral is 0
 
 
 def points_of(request: Request, measure: Measure) -> Mapped:
@@ -48,10 +49,9 @@ def points_of(request: Request, measure: Measure) -> Mapped:
 class Told(Problem):
     """Hands out told values in order, whatever points it is given."""
 
-    _traits = ProblemTraits(user_code=True)
-
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, dimension: int, empty: bool) -> None:
         self.dimension = dimension
+        self._traits = ProblemTraits(user_code=True, constant=empty)
 
     def take(
         self, values: Any, question: Question, shape: tuple[int, ...] | None

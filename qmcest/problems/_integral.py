@@ -81,7 +81,11 @@ class Integral(Problem):
                 "controls and control_means go together: give the exact integral of "
                 "each control in control_means."
             )
-        self._traits = ProblemTraits(gaussian=self._measure._gaussian, user_code=True)
+        self._traits = ProblemTraits(
+            gaussian=self._measure._gaussian,
+            user_code=True,
+            constant=self._measure._empty,
+        )
         means = check_array("control_means", control_means) if self._controls else None
         self.control_means = means
         if means is not None:

@@ -17,7 +17,9 @@ class Threshold(Problem):
     ) -> None:
         self._f, self._boundary, self._measure = f, boundary, measure
         self.dimension = measure.dimension
-        self._traits = ProblemTraits(gaussian=measure._gaussian, user_code=True)
+        self._traits = ProblemTraits(
+            gaussian=measure._gaussian, user_code=True, constant=measure._empty
+        )
 
     def _evaluate(self, block: FloatArray) -> Values:
         mapped = self._measure._transform(block)
