@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._kernels import paths
+from qmcest._labels import align_labels
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array
 from qmcest.base._measure import Measure, warn_of_other_inputs
@@ -24,7 +25,7 @@ class Gaussian(Measure):
         The mean. A scalar holds for every coordinate.
     cov : array_like of shape (d, d) or (d,), or float
         The covariance matrix, which may be singular, or the variances of independent
-        coordinates.
+        coordinates. pandas arguments are matched by label, in the order of `mean`.
 
     Attributes
     ----------
@@ -44,20 +45,9 @@ class Gaussian(Measure):
     _gaussian = True
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
-        centre = check_array("mean", mean)
-        if as_real_array("cov", cov).ndim > 1:
-            self.cov = check_covariance("cov", cov)
-            variances = np.diagonal(self.cov)
-        else:
-            self.cov = variances = check_array("cov", cov)
-            if (variances < 0).any():
-                raise ValueError("cov must not hold a negative variance.")
-        if len(centre) != len(variances) and np.ndim(mean) and np.ndim(cov):
-            raise ValueError(
-                f"mean has {len(centre)} coordinates but cov has {len(variances)}."
-            )
-        self.dimension = max(len(centre), len(variances))
-        self.mean = np.broadcast_to(centre, self.dimension)
+        self.mean, self.cov = check_mean_and_matrix(mean, cov, "cov")
+        self.dimension = len(self.mean)
+        variances = np.diagonal(self.cov) if self.cov.ndim > 1 else self.cov
         self._scale = np.sqrt(variances)[:, np.newaxis]
         independent = np.count_nonzero(self.cov) == np.count_nonzero(variances)
         self._factor = None if independent else principal_factor(self.cov)
@@ -82,9 +72,7 @@ class Gaussian(Measure):
     def _aligned(self) -> Measure:
         if self._factor is None:
             return self
-        correlation, _ = _correlation(self.cov)
-        np.fill_diagonal(correlation, 0)
-        if np.abs(correlation).max() <= _SLACK:  # only rounding
+        if is_diagonal(self.cov):
             return Gaussian(self.mean, np.diagonal(self.cov))
         warn_of_other_inputs(
             "the principal components of cov, largest first",
@@ -92,6 +80,23 @@ class Gaussian(Measure):
             "independent ones.",
         )
         return self
+
+
+def check_mean_and_matrix(
+    mean: ArrayLike, cov: ArrayLike, name: str
+) -> tuple[FloatArray, FloatArray]:
+    """Accept a mean, and a matrix with some name or its diagonal, and broadcast the mean."""
+    mean, cov = align_labels(mean=mean, **{name: cov})
+    centre = check_array("mean", mean)
+    if as_real_array(name, cov).ndim > 1:
+        matrix = check_covariance(name, cov)
+    elif ((matrix := check_array(name, cov)) < 0).any():
+        raise ValueError(f"{name} must not hold a negative variance.")
+    if len(centre) != len(matrix) and np.ndim(mean) and np.ndim(cov):
+        raise ValueError(
+            f"mean has {len(centre)} coordinates but {name} has {len(matrix)}."
+        )
+    return np.broadcast_to(centre, max(len(centre), len(matrix))), matrix
 
 
 def check_covariance(name: str, cov: ArrayLike) -> FloatArray:
@@ -109,6 +114,13 @@ def check_covariance(name: str, cov: ArrayLike) -> FloatArray:
             f"has the eigenvalue {lowest:.3g}. Check the correlations."
         )
     return matrix
+
+
+def is_diagonal(cov: FloatArray) -> bool:
+    """Tell whether the correlations of a covariance matrix are only rounding errors."""
+    correlation, _ = _correlation(cov)
+    np.fill_diagonal(correlation, 0)
+    return bool(np.abs(correlation).max() <= _SLACK)
 
 
 def principal_factor(cov: FloatArray) -> FloatArray:

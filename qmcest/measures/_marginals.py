@@ -7,6 +7,7 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest.base._measure import Measure
+from qmcest.measures._intervals import ends_to_median
 
 
 class Marginals(Measure):
@@ -35,32 +36,35 @@ class Marginals(Measure):
     """
 
     def __init__(self, distributions: Iterable[Any]) -> None:
-        if not isinstance(distributions, Iterable):
-            raise TypeError(
-                "distributions must be a list with one distribution for each "
-                "coordinate. Put a single one in brackets."
-            )
-        self.distributions = tuple(distributions)
+        self.distributions = check_distributions("distributions", distributions)
         self.dimension = len(self.distributions)
-        if not self.distributions:
-            raise ValueError("distributions must hold at least one distribution.")
-        for j, distribution in enumerate(self.distributions):
-            try:
-                valid = np.isfinite(float(_quantile(distribution, np.array(0.5))))
-            except (AttributeError, TypeError):
-                valid = False
-            if not valid:
-                raise ValueError(
-                    f"distributions[{j}] must be a univariate distribution with valid "
-                    "scalar parameters, such as scipy.stats.gamma(2)."
-                )
 
     def _map(self, block: FloatArray) -> FloatArray:
-        # The rule for unrandomized points: an end of the interval maps to the median.
-        block[(block == 0) | (block == 1)] = 0.5
-        for row, distribution in zip(block, self.distributions, strict=True):
-            row[...] = _quantile(distribution, row)
+        for row, law in zip(ends_to_median(block), self.distributions, strict=True):
+            row[...] = _quantile(law, row)
         return block
+
+
+def check_distributions(name: str, distributions: Iterable[Any]) -> tuple[Any, ...]:
+    """Accept one or more univariate distributions."""
+    if not isinstance(distributions, Iterable):
+        raise TypeError(
+            f"{name} must be a list with one distribution for each coordinate. Put a "
+            "single one in brackets."
+        )
+    if not (laws := tuple(distributions)):
+        raise ValueError(f"{name} must hold at least one distribution.")
+    for j, law in enumerate(laws):
+        try:
+            valid = np.isfinite(float(_quantile(law, np.array(0.5))))
+        except (AttributeError, TypeError):
+            valid = False
+        if not valid:
+            raise ValueError(
+                f"{name}[{j}] must be a univariate distribution with valid scalar "
+                "parameters, such as scipy.stats.gamma(2)."
+            )
+    return laws
 
 
 def _quantile(distribution: Any, u: FloatArray) -> Any:

@@ -36,6 +36,13 @@ def euler(level, u):
 BUILT_IN = {
     check_measure: [
         measures.Box([0, 1], 3),
+        measures.Box([-np.inf, 0, 1], [np.inf, np.inf, 2]),
+        measures.Region([(0, 2), (lambda x: x[:, 0], 1), (lambda x: x[:, 1], np.inf)]),
+        measures.Simplex(3),
+        measures.Ball(3),
+        measures.Sphere(5),
+        measures.StudentT([0, 1], NORMAL.cov, 4),
+        measures.Copula([stats.expon(), stats.poisson(3)], 0.5, df=4),
         NORMAL,
         measures.BrownianMotion([1, 2, 4]),
         measures.Marginals([stats.expon(), stats.poisson(3)]),

@@ -39,13 +39,12 @@ def test_box_keeps_points_off_its_faces():
     ("lower", "upper", "message"),
     [
         ([1], [0], "Swap"),
-        ([0], [0], "volume"),
-        ([0], [np.inf], "finite"),
+        ([np.inf], [0], "Swap"),
         ([np.nan], [1], "NaN"),
         ([0, 0], [1, 1, 1], "one length"),
         ([0], [1, 1], "one length"),
         ([], [], "non-empty"),
-        (0, [1e200, 1e200], "volume"),
+        (-1e308, 1e308, "too long"),
         ([0], [1j], "complex"),
     ],
 )
