@@ -13,6 +13,7 @@ from scipy import special, stats
 from scipy.special import ndtr, ndtri
 
 from qmcest import Integral
+from qmcest.base import Measure
 from qmcest.measures import Gaussian
 from qmcest.problems import Genz
 
@@ -52,7 +53,8 @@ def draw(name: str, seed: int) -> tuple[Integral, float]:
     scale = rng.choice([-1, 1]) * log_uniform(rng, 1e-6, 1e6)
     size = abs(term.mean)
     if FAMILIES[name].ordinary:
-        values = term.f(pilot(term.domain, rng))
+        points, log_weights = pilot(term.domain, rng)
+        values = term.f(points) * np.exp(log_weights)
         size = np.abs(values - term.mean).mean()
     controls = {}
     if term.control:
@@ -63,10 +65,13 @@ def draw(name: str, seed: int) -> tuple[Integral, float]:
     return problem, abs(scale) * size * log_uniform(rng, *FAMILIES[name].tolerances)
 
 
-def pilot(domain: Any, rng: Generator, n: int = 512) -> np.ndarray:
+def pilot(domain: Any, rng: Generator, n: int = 512) -> tuple[np.ndarray, Any]:
+    """Return random points of a domain, and their log weights."""
     if isinstance(domain, Gaussian):
-        return rng.normal(size=(n, domain.dimension))
-    return rng.random((n, domain))
+        return rng.normal(size=(n, domain.dimension)), 0.0
+    if isinstance(domain, Measure):
+        return domain.transform(rng.random((n, domain.dimension)))
+    return rng.random((n, domain)), 0.0
 
 
 def log_uniform(rng: Generator, low: float, high: float, size: Any = None) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import _domain_families  # noqa: F401  (registers its families)
 import numpy as np
 from _common import Table, geometric_mean
 from _families import FAMILIES, draw
