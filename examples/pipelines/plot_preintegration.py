@@ -10,8 +10,11 @@ reduce variance, under Monte Carlo and under randomized QMC.
 # %%
 # Each estimate combines 8 replicates, and its error is measured over 12 seeds against a
 # far more accurate price.
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 from qmcest import AdaptiveCVCubature, ReplicatedRQMCCV
@@ -28,6 +31,9 @@ price = make_pipeline(
 ).fit_predict(controlled)
 
 sizes = 2 ** np.arange(8, 15, 2)  # evaluations of the payoff in one estimate
+
+# The smallest designs below are too small for an error bar, which is not used here.
+warnings.simplefilter("ignore", ConvergenceWarning)
 
 
 def rmse(problem, n, cost, **options):
