@@ -141,6 +141,7 @@ class Description:
         shown = (
             f"{name}={_show(value)}"
             for name, value in self._arguments().items()
+            if value is not defaults[name]
             if _scalar(value) is ... or value != defaults[name]
         )
         return f"{kind.__name__}({', '.join(shown)})"

@@ -1,5 +1,6 @@
 """Safe calls of a user's function on a block of points."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ def coarse_epsilon(values: Any) -> float:
 
 
 class UserFunction:
-    """A user's function from (n, d) points to (n,) or (n, k) values.
+    """A user's function from (n, d) points to (n, ...) values.
 
     Parameters
     ----------
@@ -27,13 +28,19 @@ class UserFunction:
         The function.
     vectorized : bool or None
         False if it takes one point at a time; None if the user has no such choice.
+    args : tuple
+        What it gets after the points.
     """
 
     def __init__(
-        self, name: str, function: Callable[..., Any], vectorized: bool | None = None
+        self,
+        name: str,
+        function: Callable[..., Any],
+        vectorized: bool | None = None,
+        args: tuple[Any, ...] = (),
     ) -> None:
         self.name, self.function = name, check_function(name, function)
-        self.pointwise = vectorized is False
+        self.pointwise, self.args = vectorized is False, args
         self.hint = f"{name} gets an (n, d) array with one point in each row"
         self.hint += ", so the first coordinate is x[:, 0]."
         if vectorized:
@@ -41,11 +48,11 @@ class UserFunction:
         self.takes_rows = self.pointwise
 
     def __call__(self, block: FloatArray) -> FloatArray:
-        """Map a (d, n) block, which may be overwritten, to (n,) or (k, n) values."""
+        """Map a (d, n) block, which may be overwritten, to (..., n) values."""
         d, n = block.shape
         report(self, n)
         if self.takes_rows:
-            return self._values(block.T).T
+            return _points_last(self._values(block.T))
         first = block[:, :1].copy()
         values = self._values(block.T)
         # By accident, x[0] has the right length on a square block, and a column times a
@@ -60,7 +67,34 @@ class UserFunction:
                     f"product of shapes (n,) and (n, 1) does. {self.hint}"
                 )
         self.takes_rows = n > 1
-        return values.T
+        return _points_last(values)
+
+    def _explain_signature(self, dimension: int) -> None:
+        """Raise if the function wants more arguments than it gets, as one for nquad does."""
+        try:
+            signature = inspect.signature(self.function, follow_wrapped=False)
+        except (TypeError, ValueError):
+            return
+        names = [
+            p.name
+            for p in signature.parameters.values()
+            if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
+        ]
+        if len(names) <= 1 + len(self.args):
+            return
+        rest = ", *args" if self.args else ""
+        spread = "*p" if self.pointwise else "*p.T"
+        remedy = "Give the values of the others as Integral(f, domain, args=(...))."
+        if len(names) - len(self.args) == dimension:
+            remedy = (
+                "If they are the coordinates, as for scipy.integrate.nquad, pass "
+                f"lambda p{rest}: {self.name}({spread}{rest}) in its place. If they are "
+                "parameters, give their values in the args of Integral."
+            )
+        raise TypeError(
+            f"{self.name} takes the arguments ({', '.join(names)}), but it gets all the "
+            f"coordinates in one array. {remedy}"
+        ) from None
 
     def _as_real(self, result: Any) -> FloatArray:
         """Convert a result to float64, and note how precise it was."""
@@ -70,25 +104,31 @@ class UserFunction:
         return values
 
     def _values(self, points: FloatArray) -> FloatArray:
-        if self.pointwise:
-            result = [self.function(point) for point in np.ascontiguousarray(points)]
-        else:
-            try:
-                result = self.function(points)
-            except (IndexError, TypeError, ValueError) as error:
-                if not self.takes_rows:
-                    error.add_note(self.hint)
-                raise
+        try:
+            if self.pointwise:
+                rows = np.ascontiguousarray(points)
+                result = [self.function(point, *self.args) for point in rows]
+            else:
+                result = self.function(points, *self.args)
+        except (IndexError, TypeError, ValueError) as error:
+            self._explain_signature(points.shape[1])
+            if not self.takes_rows:
+                error.add_note(self.hint)
+            raise
         values = self._as_real(result)
         n = len(points)
-        if values.ndim in (1, 2) and len(values) == n and values.size:
+        if values.ndim and len(values) == n and values.size:
             return values
         if self.pointwise:
             raise ValueError(
-                f"{self.name} must return a number or a vector for each point, got "
+                f"{self.name} must return a number or an array for each point, got "
                 f"shape {values.shape[1:]}."
             )
         raise ValueError(
-            f"For {n} points {self.name} must return shape ({n},) or ({n}, k), got "
+            f"For {n} points {self.name} must return shape ({n},) or ({n}, ...), got "
             f"{values.shape}. {self.hint}"
         )
+
+
+def _points_last(values: FloatArray) -> FloatArray:
+    return values.T if values.ndim <= 2 else np.moveaxis(values, 0, -1)

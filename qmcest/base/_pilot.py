@@ -27,7 +27,7 @@ def pilot_inputs(problem: Problem, n: int, seed: int = 0) -> FloatArray:
 
 def outputs_of(problem: Problem, block: FloatArray) -> FloatArray:
     """Return the (k, n) outputs on a block of inputs, which is kept."""
-    return np.atleast_2d(problem._evaluate(block.copy()).outputs)
+    return problem._evaluate(block.copy()).output_rows()
 
 
 def central_differences(
@@ -67,13 +67,13 @@ def flattened(
     """
     inputs = pilot_inputs(problem, 64)
     plain = outputs_of(problem, inputs)
-    first = np.atleast_2d(average(inputs[:, :1].copy()).outputs)
+    first = average(inputs[:, :1].copy()).output_rows()
     largest = np.abs(plain).max(axis=1)
     slack = _SAME * np.abs(first) + 1e-14 * largest[:, np.newaxis]
     same = varies | (np.ptp(plain, axis=1) > _SAME * largest)
     n, size = 1, 8
     while same.any() and n < _MOST_POINTS:
-        values = average(pilot_inputs(problem, size, seed=n)).outputs
+        values = average(pilot_inputs(problem, size, seed=n)).output_rows()
         same &= (np.abs(values - first) <= slack).all(axis=1)
         n += size
         size = min(8 * size, max(32, BLOCK_COORDINATES // max(problem.dimension, 4)))

@@ -63,7 +63,7 @@ class Problem(Description):
 
         Returns
         -------
-        ndarray of shape (n,) or (n, n_outputs)
+        ndarray of shape (n,) or (n, ...)
             Each row depends on the same row of `u` alone. Controls are not applied.
         """
         self._check_single_level()

@@ -18,10 +18,13 @@ class Values(NamedTuple):
     outputs: FloatArray  # (*shape, n), where the integral has that shape
     controls: FloatArray  # (J, n)
 
+    def output_rows(self) -> FloatArray:
+        """Return the outputs, one in each row."""
+        return self.outputs.reshape(-1, self.outputs.shape[-1])
+
     def rows(self) -> FloatArray:
         """Return the outputs and then the controls, one in each row."""
-        n = self.outputs.shape[-1]
-        return np.vstack([self.outputs.reshape(-1, n), self.controls])
+        return np.vstack([self.output_rows(), self.controls])
 
 
 def without_controls(outputs: FloatArray) -> Values:

@@ -54,7 +54,7 @@ class Scaled(NamedTuple):
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """Return the (outputs, n) values on a block of inputs, which is left as it is."""
-        values = np.atleast_2d(self.problem._evaluate(block.copy()).outputs)
+        values = self.problem._evaluate(block.copy()).output_rows()
         if not (finite := np.isfinite(values).all(axis=0)).all():
             point = self.problem._locate(block[:, [finite.argmin()]])[:, 0]
             raise ValueError(f"The integrand is not finite at the point {point}.")

@@ -22,6 +22,8 @@ def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | Flo
     if coef is None or isinstance(coef, str):
         return check_choice("coef", coef, rules)
     fixed, n_controls = as_real_array("coef", coef), problem._traits.n_controls
+    if fixed.ndim > 2 and fixed.size:  # as coef_ is, for outputs with several axes
+        fixed = fixed.reshape(-1, fixed.shape[-1])
     if fixed.size or n_controls:
         fixed = check_array("coef", fixed, ndim=2 if fixed.ndim > 1 else 1)
     if fixed.shape[-1] != n_controls:

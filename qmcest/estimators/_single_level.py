@@ -273,7 +273,7 @@ class SingleLevelCubature(BaseCubature[S]):
 
         Parameters
         ----------
-        values : array_like of shape (n,) or (n, n_outputs)
+        values : array_like of shape (n,) or (n, ...)
             Finite values, in the order of the points. The domain's weights are applied
             here.
 

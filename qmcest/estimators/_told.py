@@ -58,8 +58,8 @@ class Told(Problem):
     ) -> None:
         """Check the answer to a question, where earlier values had some shape."""
         array, n = as_real_array("values", values), question.n_points
-        wanted = f"({n},) or ({n}, k)" if shape is None else str((n, *shape))
-        fits = array.ndim <= 2 if shape is None else array.shape[1:] == shape
+        wanted = f"({n},) or ({n}, ...)" if shape is None else str((n, *shape))
+        fits = shape is None or array.shape[1:] == shape
         if array.shape[:1] != (n,) or not (fits and array.size):
             raise ValueError(
                 f"values must have shape {wanted}, with a row for each point that ask "

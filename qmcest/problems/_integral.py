@@ -1,7 +1,6 @@
 """The integral of a user's function."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from qmcest._validation import check_array, check_bool, check_real
 from qmcest.base._function import UserFunction
 from qmcest.base._measure import Measure, as_measure
 from qmcest.base._problem import Problem
-from qmcest.base._traits import ProblemTraits, Values
+from qmcest.base._traits import Values
+from qmcest.problems._controls import ControlFunctions, UserControls
 
 
 class Integral(Problem):
@@ -22,10 +22,13 @@ class Integral(Problem):
     ----------
     f : callable
         Maps points of shape ``(n, d)`` to real values of shape ``(n,)``, or
-        ``(n, k)`` for ``k`` integrals at once. The array of points is in Fortran
+        ``(n, ...)`` for an array of integrals at once. The array of points is in Fortran
         order, and `f` may overwrite it.
     domain : int or measure
         The dimension of a unit cube, or a domain from :mod:`qmcest.measures`.
+    args : tuple, default=()
+        Further arguments of `f`, which is called as ``f(x, *args)``. The controls do
+        not get them.
     controls : callable or list of callables, default=None
         Functions like `f` whose integrals are known. Each gets the same points as
         `f` and returns one column, or several.
@@ -34,7 +37,7 @@ class Integral(Problem):
     vectorized : bool, default=True
         If False, `f` and the controls are called with one point of shape ``(d,)`` at
         a time, which is much slower.
-    exact : float or array_like of shape (k,), default=None
+    exact : float or array_like, default=None
         The true value, if known. Only diagnostics use it.
 
     Attributes
@@ -61,74 +64,27 @@ class Integral(Problem):
         f: Callable[..., Any],
         domain: int | Measure,
         *,
-        controls: Callable[..., Any] | Iterable[Callable[..., Any]] | None = None,
+        args: tuple[Any, ...] = (),
+        controls: ControlFunctions = None,
         control_means: ArrayLike | None = None,
         vectorized: bool = True,
         exact: ArrayLike | None = None,
     ) -> None:
         self.f, self.domain = f, domain
-        self.controls = list(controls) if isinstance(controls, Iterable) else controls
+        self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self.vectorized = check_bool("vectorized", vectorized)
         self.exact = check_exact(exact)
         self._measure = as_measure(domain)
         self.dimension = self._measure.dimension
-        self._f = UserFunction("f", f, self.vectorized)
-        self._controls = self._wrap_controls()
-        if bool(self._controls) != bool(
-            control_means is not None and np.size(control_means)
-        ):
-            raise ValueError(
-                "controls and control_means go together: give the exact integral of "
-                "each control in control_means."
-            )
-        self._traits = ProblemTraits(
-            gaussian=self._measure._gaussian,
-            user_code=True,
-            constant=self._measure._empty,
-        )
-        means = check_array("control_means", control_means) if self._controls else None
-        self.control_means = means
-        if means is not None:
-            self._traits = replace(self._traits, control_means=means)
-            self._traits = replace(self._traits, control_names=self._name_controls())
-
-    def _wrap_controls(self) -> list[UserFunction]:
-        if self.controls is None:
-            return []
-        if not isinstance(self.controls, list):
-            return [UserFunction("controls", self.controls, self.vectorized)]
-        return [
-            UserFunction(f"controls[{j}]", control, self.vectorized)
-            for j, control in enumerate(self.controls)
-        ]
-
-    def _name_controls(self) -> tuple[str, ...]:
-        n_means = self._traits.n_controls
-        if n_means < len(self._controls):
-            raise self._miscounted(len(self._controls))
-        if n_means > len(self._controls):
-            return tuple(f"control {j}" for j in range(n_means))
-        names = (getattr(h.function, "__name__", "") for h in self._controls)
-        return tuple(
-            f"control {j} ({name})" if name.isidentifier() else f"control {j}"
-            for j, name in enumerate(names)
-        )
-
-    def _miscounted(self, n_controls: int) -> ValueError:
-        return ValueError(
-            f"control_means must have one entry for each of the {n_controls} controls, "
-            f"got {self._traits.n_controls}."
-        )
+        self._f = UserFunction("f", f, self.vectorized, self.args)
+        self._controls = UserControls(controls, control_means, self.vectorized)
+        self.controls, self.control_means = self._controls.given, self._controls.means
+        self._traits = self._controls.traits(self._measure._gaussian)
 
     def _evaluate(self, block: FloatArray) -> Values:
         mapped = self._measure._transform(block)
-        x = mapped.points
-        # Any of the functions may overwrite its points, so all but the last get copies.
-        columns = [control(x.copy()) for control in self._controls]
-        controls = np.vstack(columns) if columns else x[:0]
-        if len(controls) != self._traits.n_controls:
-            raise self._miscounted(len(controls))
-        return Values(mapped.weigh(self._f(x)), mapped.weigh(controls))
+        controls = self._controls(mapped.points)  # before f can overwrite the points
+        return Values(mapped.weigh(self._f(mapped.points)), mapped.weigh(controls))
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self._measure._transform(block).points
@@ -142,4 +98,6 @@ def check_exact(exact: ArrayLike | None) -> Value | None:
     """Accept the true value of one integral or of several, or None."""
     if exact is None:
         return None
-    return check_array("exact", exact) if np.ndim(exact) else check_real("exact", exact)
+    if ndim := np.ndim(exact):
+        return check_array("exact", exact, ndim=ndim)
+    return check_real("exact", exact)

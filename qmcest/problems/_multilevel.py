@@ -138,7 +138,7 @@ class _LevelFunction(UserFunction):
                 f"shape, ({n},) or ({n}, k), got {' and '.join(map(str, shapes))}. "
                 f"{self.hint}"
             )
-        return np.stack(arrays, axis=-1)
+        return np.stack(arrays, axis=-1).swapaxes(1, -1)
 
     def _split(self, result: Any) -> list[Any]:
         """Return the fine values, and the coarse ones unless this is level 0."""

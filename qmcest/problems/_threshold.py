@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from qmcest._typing import FloatArray
 from qmcest.base._function import UserFunction
 from qmcest.base._measure import Measure, as_measure
@@ -10,6 +13,8 @@ from qmcest.base._problem import Problem
 from qmcest.problems._conditional._direction import boundary_direction
 from qmcest.problems._conditional._mean import ConditionalThreshold
 from qmcest.problems._conditional._threshold import Threshold
+from qmcest.problems._controls import ControlFunctions, UserControls
+from qmcest.problems._integral import check_exact
 
 
 class ThresholdIntegral(Threshold):
@@ -20,14 +25,22 @@ class ThresholdIntegral(Threshold):
 
     Parameters
     ----------
-    f : callable
-        Maps points of shape ``(n, d)`` to values of shape ``(n,)`` or ``(n, k)``. Its
+    f : callable or None
+        Maps points of shape ``(n, d)`` to values of shape ``(n,)`` or ``(n, ...)``. Its
         values matter only where `boundary` is positive. It may overwrite the points.
+        None means 1, so the value is the probability or the volume of the region.
     boundary : callable
         Maps points of shape ``(n, d)`` to values of shape ``(n,)``. To be
         preintegrated, it must be monotone along some direction.
     domain : int or measure
         The dimension of a unit cube, or a domain from :mod:`qmcest.measures`.
+    controls : callable or list of callables, default=None
+        Functions whose integrals are known, as for :class:`Integral`. They count on
+        both sides of the boundary. ``Preintegration`` drops them.
+    control_means : array_like of shape (J,), default=None
+        The exact integrals of the controls over the whole of `domain`.
+    exact : float or array_like, default=None
+        The true value, if known. Only diagnostics use it.
 
     Attributes
     ----------
@@ -42,7 +55,7 @@ class ThresholdIntegral(Threshold):
     >>> from qmcest.measures import Gaussian
     >>> from qmcest.preprocessing import Preintegration
     >>> problem = ThresholdIntegral(
-    ...     lambda x: np.ones(len(x)),
+    ...     None,
     ...     lambda x: np.exp(x).sum(axis=1) - 10,
     ...     Gaussian(np.zeros(3), 1),
     ... )
@@ -52,11 +65,24 @@ class ThresholdIntegral(Threshold):
     """
 
     def __init__(
-        self, f: Callable[..., Any], boundary: Callable[..., Any], domain: int | Measure
+        self,
+        f: Callable[..., Any] | None,
+        boundary: Callable[..., Any],
+        domain: int | Measure,
+        *,
+        controls: ControlFunctions = None,
+        control_means: ArrayLike | None = None,
+        exact: ArrayLike | None = None,
     ) -> None:
-        functions = UserFunction("f", f), UserFunction("boundary", boundary)
-        super().__init__(*functions, as_measure(domain))
+        super().__init__(
+            UserFunction("f", _ones if f is None else f),
+            UserFunction("boundary", boundary),
+            as_measure(domain),
+            UserControls(controls, control_means),
+        )
         self.f, self.boundary, self.domain = f, boundary, domain
+        self.controls, self.control_means = self._controls.given, self._controls.means
+        self.exact = check_exact(exact)
 
     def _steepest_direction(self) -> FloatArray:
         if not self._traits.gaussian:
@@ -71,3 +97,7 @@ class ThresholdIntegral(Threshold):
     def _aligned(self) -> Problem:
         aligned = self._measure._aligned()
         return self if aligned is self._measure else self.replace(domain=aligned)
+
+
+def _ones(x: FloatArray) -> FloatArray:
+    return np.ones(len(x))

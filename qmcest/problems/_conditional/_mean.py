@@ -1,5 +1,6 @@
 """The mean of a `ThresholdIntegral` along a line, by root finding and quadrature."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -43,10 +44,13 @@ class ConditionalThreshold(Wrapper):
 
     A pilot run finds the accuracy that the quadrature can reach, which estimators get
     as a bias. Any later line that falls short of it raises an error.
+
+    The controls are dropped. Their means along the lines would take a quadrature across
+    kinks that nobody has named, and their plain values would bring those kinks back.
     """
 
     def __init__(self, problem: Threshold, direction: FloatArray) -> None:
-        super().__init__(problem)
+        super().__init__(problem, control_means=np.empty(0), control_names=())
         self.direction, self._domain = direction, problem._measure
         self._boundary = boundary_of(problem)
         lines = pilot_lines(problem, direction, _PILOT_LINES)
@@ -98,7 +102,7 @@ class ConditionalThreshold(Wrapper):
 
         Halving alone would not do: it cannot refine a peak that no node has seen.
         """
-        zeros = np.zeros((*(self._shape or (1,)), 1))
+        zeros = np.zeros((math.prod(self._shape), 1))
         rule = Quadrature(problem._f, zeros + _RTOL, zeros, _PILOT_PANELS)
         fine = self._integrate(rule, lines)
         rule = replace(rule, typical=fine.size.mean(axis=1, keepdims=True))
@@ -116,7 +120,7 @@ class ConditionalThreshold(Wrapper):
             np.arange(len(lines)), range(_MAX_LINES, len(lines), _MAX_LINES)
         )
         means = np.hstack([self._means(lines.take(group)) for group in groups])
-        return without_controls(means if self._shape else means[0])
+        return without_controls(means.reshape(*self._shape, -1))
 
     def _means(self, lines: Lines) -> FloatArray:
         """Return the (k, n) integrals, if they are as accurate as the bias says."""

@@ -6,31 +6,35 @@ from qmcest._typing import FloatArray
 from qmcest.base._function import UserFunction
 from qmcest.base._measure import Measure
 from qmcest.base._problem import Problem
-from qmcest.base._traits import ProblemTraits, Values, without_controls
+from qmcest.base._traits import Values
+from qmcest.problems._controls import UserControls
 
 
 class Threshold(Problem):
     """The integral of ``f(x) * (boundary(x) > 0)`` over a measure."""
 
     def __init__(
-        self, f: UserFunction, boundary: UserFunction, measure: Measure
+        self,
+        f: UserFunction,
+        boundary: UserFunction,
+        measure: Measure,
+        controls: UserControls,
     ) -> None:
         self._f, self._boundary, self._measure = f, boundary, measure
         self.dimension = measure.dimension
-        self._traits = ProblemTraits(
-            gaussian=measure._gaussian, user_code=True, constant=measure._empty
-        )
+        self._controls, self._traits = controls, controls.traits(measure._gaussian)
 
     def _evaluate(self, block: FloatArray) -> Values:
         mapped = self._measure._transform(block)
         x = mapped.points
         inside = self._height(x) > 0
+        controls = mapped.weigh(self._controls(x))
         if not inside.any():
-            return without_controls(np.zeros((*self._output_shape(x), len(inside))))
+            return Values(np.zeros((*self._output_shape(x), len(inside))), controls)
         values = self._f(x.compress(inside, axis=1))
         outputs = np.zeros((*values.shape[:-1], len(inside)))
         outputs[..., inside] = values
-        return without_controls(mapped.weigh(outputs))
+        return Values(mapped.weigh(outputs), controls)
 
     def _height(self, x: FloatArray) -> FloatArray:
         """Return the boundary's values on a block of mapped points, which is kept."""
