@@ -12,6 +12,7 @@ from qmcest.estimators._adaptive import AdaptiveCVCubature
 from qmcest.estimators._multilevel import MLQMCEstimator
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated import ReplicatedRQMCCV
+from qmcest.problems._function_of_integrals import FunctionOfIntegrals
 from qmcest.problems._integral import Integral
 from qmcest.problems._multilevel import MultilevelIntegral
 from qmcest.problems._threshold import ThresholdIntegral
@@ -19,6 +20,7 @@ from qmcest.problems._threshold import ThresholdIntegral
 __all__ = [
     "AdaptiveCVCubature",
     "ControlVariateRegressor",
+    "FunctionOfIntegrals",
     "Integral",
     "MLQMCEstimator",
     "MultilevelIntegral",

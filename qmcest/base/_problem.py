@@ -64,7 +64,8 @@ class Problem(Description):
         Returns
         -------
         ndarray of shape (n,) or (n, ...)
-            Each row depends on the same row of `u` alone. Controls are not applied.
+            Each row depends on the same row of `u` alone. Controls are not applied,
+            nor is the function of a :class:`~qmcest.FunctionOfIntegrals`.
         """
         self._check_single_level()
         block = self._inputs(as_block(u, dimension_of(self)))

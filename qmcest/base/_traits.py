@@ -1,7 +1,8 @@
 """What a problem tells the estimators: its values, and what they may assume of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from qmcest._typing import FloatArray, Value
 
 # These and a bias hold for all the outputs, or have an entry for each.
 Flags: TypeAlias = bool | NDArray[np.bool_]
+# Maps the means of a problem's outputs, in their shape, to the value that it stands for.
+Readout: TypeAlias = Callable[[NDArray[Any]], Any]
 
 
 class Values(NamedTuple):
@@ -55,6 +58,8 @@ class ProblemTraits:
     # A bound on the error that more points cannot reduce, and how to reduce it.
     bias: Value = 0.0
     bias_remedy: str = ""
+    # Its value is this function of its means. All the above refers to the means.
+    readout: Readout | None = None
 
     @property
     def n_controls(self) -> int:

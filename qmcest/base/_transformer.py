@@ -108,12 +108,20 @@ def _on_each(transform: Callable[..., Any]) -> Callable[..., Any]:
     def extended(self: Transformer, X: Any) -> Any:
         if X is None:
             return None
-        easier = [transform(self, problem) for problem in _problems(X)]
+        problems = _problems(X)
+        easier = [transform(self, problem) for problem in problems]
         if wrong := [each for each in easier if not isinstance(each, Problem)]:
             raise TypeError(
                 f"{type(self).__name__}.transform must return a problem, such as an "
                 f"Integral, got {wrong[0]!r:.80}."
             )
+        for old, new in zip(problems, easier, strict=True):
+            if old._traits.readout and not new._traits.readout:
+                raise ValueError(
+                    f"The value of X is a function of its means, which "
+                    f"{type(self).__name__} has dropped. Transform the integrals first, "
+                    "and wrap the result in FunctionOfIntegrals."
+                )
         return easier[0] if isinstance(X, Problem) else easier
 
     return extended

@@ -1,20 +1,24 @@
 """Whether a single-level fit is done, and what to tell the user if it stops short."""
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from qmcest._typing import FloatArray
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem
 from qmcest.estimators._diagnosis import Doubt
-from qmcest.estimators._evaluator import Record
 from qmcest.estimators._evaluator._record import EPSILON
+from qmcest.estimators._report import Report
 from qmcest.estimators._tolerance import Tolerance
 
 RAISE_BUDGET = "Raise max_samples, with warm_start=True to keep the work so far."
+SINGULAR = (
+    "is a function of integrals that has a pole or a jump, or is undefined, within their "
+    "errors, as when a denominator may be 0. Fit the integrals themselves to see which "
+    "is at fault."
+)
 
 _DOUBTS = {
+    Doubt.SINGULAR: SINGULAR,
     Doubt.NO_VARIATION: (
         "had the same value at all {n:,} points. Either it is constant, or it differs "
         "only on a set too small to have been hit, and the error cannot be judged. Leave a "
@@ -39,6 +43,10 @@ _DOUBTS = {
         "Part of the integral lies in rare values that the points have not met, such as "
         "those of a second mode of failure. Integrate each mode on its own."
     ),
+    Doubt.CANCELLING_OUTPUTS: (
+        "Its integrands cancel at nearly all points, so the error allows for a rare "
+        "mismatch as large as their range. Integrate the difference on its own."
+    ),
 }
 
 
@@ -49,14 +57,10 @@ class StoppingCriterion:
     ----------
     problem : Problem
         What was integrated.
-    record : Record
-        Its values.
+    report : Report
+        Its estimate and error.
     n_samples : int
         The points so far.
-    integral, sampling_error : ndarray
-        The estimate, and the part of its error that more points would reduce.
-    doubt : ndarray of int
-        A `Doubt` about that error.
     tolerance : Tolerance or None
         None for a fixed design.
 
@@ -73,31 +77,25 @@ class StoppingCriterion:
     def __init__(
         self,
         problem: Problem,
-        record: Record,
+        report: Report,
         n_samples: int,
-        integral: FloatArray,
-        sampling_error: FloatArray,
-        doubt: NDArray[np.int8],
         tolerance: Tolerance | None,
     ) -> None:
-        k = len(integral)
+        integral, doubt, k = report.integral, report.doubt, len(report.integral)
         self.problem, self.n_samples, self.integral = problem, n_samples, integral
-        self._doubt, self._tolerance = doubt, tolerance
-        self._rounding = np.zeros(k)
-        if record.epsilon:  # as EPSILON, but single values need not round at random
-            size = np.abs(record.sample.values[:k]).mean(axis=1)
-            self._rounding += 4 * record.epsilon * np.maximum(size, np.abs(integral))
-        self.bias = problem._traits.bias + self._rounding
-        self.error = sampling_error + self.bias
-        one_signed = record.one_signed[:k]
-        self.target = tolerance.target(integral, one_signed) if tolerance else None
+        self._doubt, self._tolerance, self._rounding = doubt, tolerance, report.rounding
+        self.shape, self.bias = report.shape, report.bias
+        self.error = report.error + self.bias
+        self.target = (
+            tolerance.target(integral, report.one_signed) if tolerance else None
+        )
 
         self._limit = np.full(k, np.inf) if self.target is None else self.target
         self._within = self.error <= self._limit
         believed = max(doubt.tolist()) <= Doubt.NONE
         self.converged = self.finished = bool(self._within.all() and believed)
         if not self.converged:
-            floor = self.bias + EPSILON * record.magnitude[:k]
+            floor = self.bias + EPSILON * report.magnitude
             self._bias_dominated = (floor > self._limit) & (self.error <= 2 * floor)
             self.finished = tolerance is None or bool(
                 (self._within | self._bias_dominated).all() and believed

@@ -35,9 +35,11 @@ class Doubt(IntEnum):
     NO_VARIATION = 1
     FEW_EVENTS = 2
     HEAVY_TAIL = 3
-    # These two only say why an error that can be believed is so large.
+    SINGULAR = 4
+    # These only say why an error that can be believed is so large.
     MATCHING_CONTROLS = -1
     UNMET_VALUES = -2
+    CANCELLING_OUTPUTS = -3
 
 
 class Judgement(NamedTuple):
@@ -47,13 +49,11 @@ class Judgement(NamedTuple):
     doubt: NDArray[np.int8]
 
 
-def read_row(record: Record, row: int) -> Tail:
-    """Read the tail of an output or a control."""
-    rounding, sample = (
-        FUNCTION_ROUNDING * record.magnitude.item(row),
-        record.sample.values,
-    )
-    return _read(record.extremes[:, row], record.count, sample[row], rounding)
+def read_row(record: Record, row: int, noise: float = 0.0) -> Tail:
+    """Read the tail of an output or a control, in which `noise` makes no event."""
+    rounding = max(FUNCTION_ROUNDING * record.magnitude.item(row), noise)
+    sample = record.sample.values[row]
+    return _read(record.extremes[:, row], record.count, sample, rounding)
 
 
 class _Allowance(NamedTuple):

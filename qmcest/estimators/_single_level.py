@@ -1,7 +1,7 @@
 """What the two single-level estimators have in common."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -16,8 +16,14 @@ from qmcest.estimators._criterion import StoppingCriterion
 from qmcest.estimators._diagnosis import Jumps
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._evaluator import Evaluator
-from qmcest.estimators._evaluator._record import Record, check_same_shape
+from qmcest.estimators._evaluator._record import EPSILON, Record, check_same_shape
 from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._function_of_means import (
+    Combination,
+    LinearError,
+    report_function,
+)
+from qmcest.estimators._report import FunctionReport, Report, report_means
 from qmcest.estimators._run import (
     FitConfiguration,
     Progress,
@@ -41,6 +47,8 @@ class SingleLevelState(State):
     doubt: NDArray[np.int8]  # about the latest error of each output
     sizes: NDArray[np.int64]  # the points in all, after each round
     history: FloatArray  # (rounds, 2, outputs): the integral and its sampling error
+    # For each round, if the value is not the means that all the above refers to.
+    reports: tuple[FunctionReport, ...] = field(default=(), kw_only=True)
 
     def check_fits(self, problem: Problem) -> None:
         """Raise unless this rule can be applied to a problem."""
@@ -104,8 +112,27 @@ class SingleLevelRun(Run[S]):
         """Say what stands in the way of another round, if anything."""
         raise NotImplementedError
 
+    def deviations(self, state: S) -> FloatArray:
+        """Return (outputs, n) draws of the joint error of the means, on any scale."""
+        raise NotImplementedError
+
+    def judge(self, state: S, sums: Combination) -> LinearError:
+        """Return the errors of some weighted sums of the outputs."""
+        raise NotImplementedError
+
     def resume(self, state: S) -> None:
         """Go on from an earlier state."""
+        if state.reports:
+            old, new = state.reports[-1], self._report_function(state)
+            slack = EPSILON * old.magnitude + np.nan_to_num(old.error, posinf=0) / 100
+            if (
+                old.shape != new.shape
+                or (abs(old.integral - new.integral) > slack).any()
+            ):
+                raise cannot_resume(
+                    "X is a different problem: its function has changed"
+                )
+            state = replace(state, reports=(*state.reports[:-1], new))
         self.state = state
 
     def request(self) -> Request | None:
@@ -114,13 +141,32 @@ class SingleLevelRun(Run[S]):
         applying = self.goal.shape is not None
         if (self.criterion.finished and not applying) or self.obstacle(self.state):
             return None
-        return self.next_round()
+        request, reports = self.next_round(), self.state.reports
+        return request._replace(gradient=reports[-1].jacobian) if reports else request
 
     def update(self, batch: Batch) -> None:
         if self.goal.shape is not None:
             check_same_shape(batch.record.shape, self.goal.shape)
         record = batch.record.after(self.state.record if self.state else None)
-        self.state = self.advance(batch.values, record)
+        state = self.advance(batch.values, record)
+        if self.problem._traits.readout:
+            earlier = self.state.reports if self.state else ()
+            state = replace(state, reports=(*earlier, self._report_function(state)))
+        self.state = state
+
+    def _report_means(self, state: S) -> Report:
+        integral, error = state.history[-1]
+        return report_means(self.problem, state.record, integral, error, state.doubt)
+
+    def _report_function(self, state: S) -> FunctionReport:
+        return report_function(
+            self.problem,
+            state.record,
+            state.coef,
+            self._report_means(state),
+            self.deviations(state),
+            partial(self.judge, state),
+        )
 
     @property
     def criterion(self) -> StoppingCriterion:
@@ -128,22 +174,15 @@ class SingleLevelRun(Run[S]):
         state = self.state
         assert state is not None
         if self._judged is None or self._judged[0] is not state:
-            (integral, error), n_samples = state.history[-1], int(state.sizes[-1])
+            report = state.reports[-1] if state.reports else self._report_means(state)
             criterion = StoppingCriterion(
-                self.problem,
-                state.record,
-                n_samples,
-                integral,
-                error,
-                state.doubt,
-                self.goal.tolerance,
+                self.problem, report, int(state.sizes[-1]), self.goal.tolerance
             )
             self._judged = state, criterion
         return self._judged[1]
 
     def progress(self) -> Progress:
-        assert self.state is not None
-        criterion, shape = self.criterion, self.state.record.shape
+        criterion, shape = self.criterion, self.criterion.shape
         integral, error = (
             as_value(x, shape) for x in (criterion.integral, criterion.error)
         )
@@ -152,8 +191,11 @@ class SingleLevelRun(Run[S]):
     def attributes(self) -> dict[str, Any]:
         state, criterion = self.state, self.criterion
         assert state is not None
-        (integral, error, _), shape = self.progress(), state.record.shape
-        rounds = state.history + np.outer([0, 1], criterion.bias)
+        (integral, error, _), shape = self.progress(), criterion.shape
+        rounds: Any = [
+            (each.integral, each.error + each.bias) for each in state.reports
+        ]
+        rounds = rounds or state.history + np.outer([0, 1], criterion.bias)
         fitted = {
             "integral_": integral,
             "error_": error,
@@ -170,7 +212,7 @@ class SingleLevelRun(Run[S]):
             ],
         }
         if state.coef.size:
-            fitted["coef_"] = state.coef.reshape(*shape, -1).copy()
+            fitted["coef_"] = state.coef.reshape(*state.record.shape, -1).copy()
         return fitted
 
     def warn(self) -> None:

@@ -7,6 +7,7 @@ upgrades the older ones.
 """
 
 from dataclasses import fields, is_dataclass
+from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 from qmcest._format import FORMAT_VERSION, check_version
@@ -40,7 +41,9 @@ def _flatten(value: Any) -> Any:
 
 
 def _rebuild(value: Any, kind: Any) -> Any:
-    """Undo `_flatten`, for dataclasses and fields typed ``tuple[item, ...]``."""
+    """Undo `_flatten`, for dataclasses and fields typed ``tuple[item, ...]`` or optional."""
+    if get_origin(kind) is UnionType and isinstance(value, dict):
+        kind = get_args(kind)[0]
     if isinstance(kind, type) and is_dataclass(kind):
         kinds = get_type_hints(kind)
         return kind(**{name: _rebuild(value[name], kinds[name]) for name in value})

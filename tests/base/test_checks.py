@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from qmcest import (
+    FunctionOfIntegrals,
     Integral,
     MultilevelIntegral,
     ThresholdIntegral,
@@ -51,6 +52,7 @@ BUILT_IN = {
         Integral(np.cos, NORMAL, controls=np.square, control_means=[1, 3]),
         ThresholdIntegral(np.cos, lambda x: x[:, 0], NORMAL),
         MultilevelIntegral(euler, 1),
+        FunctionOfIntegrals(Integral(np.cos, NORMAL), np.prod),
         problems.Genz("discontinuous", 3),
         problems.Keister(3),
         problems.LinearProduct(3, 0.5),

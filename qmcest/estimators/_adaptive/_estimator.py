@@ -198,7 +198,9 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         )
         goal = Goal(None, fitted.n, fitted.record.shape)
         run = AdaptiveRun(problem, configuration, goal, method)
-        return run if with_error else _Average(problem, run.points, fitted)
+        if with_error or fitted.reports or problem._traits.readout:
+            return run
+        return _Average(problem, run.points, fitted)
 
 
 def ordered_spectra(

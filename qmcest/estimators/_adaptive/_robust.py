@@ -73,6 +73,12 @@ def _noise_floor(sizes: FloatArray) -> tuple[float, float]:
     return low, low / high if high > low else 1.0
 
 
+def subnet_contrasts(spectra: Spectrum) -> FloatArray:
+    """Return the real (rows, 15) contrasts among 16 subnets, for each of some spectra."""
+    contrasts = spectra[:, :: spectra.shape[1] // _N_SUBNETS][:, 1:]
+    return contrasts.real + contrasts.imag  # which is Hartley's transform
+
+
 def _subnet_error(spectrum: Spectrum) -> float:
     """Return the standard error from 16 consecutive subnets, taken as replicates.
 

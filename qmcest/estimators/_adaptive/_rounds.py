@@ -12,18 +12,19 @@ from qmcest.base._problem import Problem
 from qmcest.estimators._adaptive import _cone
 from qmcest.estimators._adaptive._bases import BASES, Spectrum
 from qmcest.estimators._adaptive._coefficients import fit_coefficients
-from qmcest.estimators._adaptive._robust import aliasing_bound
+from qmcest.estimators._adaptive._robust import aliasing_bound, subnet_contrasts
 from qmcest.estimators._controls import (
     check_control_means,
     controlled,
     fixed_coefficients,
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
-from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, read_row
+from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, Jumps, read_row
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._chunks import Chunk
 from qmcest.estimators._evaluator._record import EPSILON
 from qmcest.estimators._evaluator._request import Request
+from qmcest.estimators._function_of_means import Combination, LinearError
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._run import FitConfiguration
 from qmcest.estimators._single_level import (
@@ -34,6 +35,7 @@ from qmcest.estimators._single_level import (
 )
 
 _MOST_SAMPLES = 2**32  # the kappa map has 32 bits
+_NO_LIMITS = np.empty((2, 0))
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,8 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             return RAISE_BUDGET
         if n > self.traits.max_points:
             return "The sampler has no more points; Sobol() has 2**52."
-        size = peak_bytes(n, len(state.spectra)) * state.spectra.itemsize // 8
+        rows = len(state.spectra) + sum(len(x.jacobian) for x in state.reports[-1:])
+        size = peak_bytes(n, rows) * state.spectra.itemsize // 8
         if size > memory_limit() or n > _MOST_SAMPLES:
             return (
                 f"Another doubling needs about {size / 1e9:,.1f} GB of memory. Use "
@@ -146,7 +149,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         )
         coef = np.array([output.coef for output in outputs])
         diagnosis = Diagnosis(self.problem, record, tails, coef)
-        error, doubt = self._judge(spectra, record, outputs, diagnosis)
+        error, doubt = self._judge(spectra, record, outputs, diagnosis, self.jumps)
         integral = controlled(spectra[:, 0].real, coef, self.problem)
         return AdaptiveState(
             self.configuration,
@@ -158,6 +161,23 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             spectra,
             outputs,
         )
+
+    def deviations(self, state: AdaptiveState) -> FloatArray:
+        contrasts, k = subnet_contrasts(state.spectra), len(state.coef)
+        return contrasts[:k] - state.coef @ contrasts[k:]
+
+    def judge(self, state: AdaptiveState, sums: Combination) -> LinearError:
+        spectra, m = sums.rows(state.spectra), len(sums.coef)
+        outputs = tuple(
+            Output(
+                coef, _cone.order(subtract_controls(f, spectra[m:], coef)), _NO_LIMITS
+            )
+            for f, coef in zip(spectra[:m], sums.coef, strict=True)
+        )
+        error, doubt = self._judge(
+            spectra, sums.record, outputs, sums.diagnosis(), Jumps(self.points)
+        )
+        return LinearError(error, doubt, np.full(m, np.nan))
 
     def _fit(
         self,
@@ -184,7 +204,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             g = subtract_controls(f, h, coef)
             kappa = _cone.order(g) if first_fit else kappa
         if self.method.robust:
-            return Output(coef, kappa, np.empty((2, 0)))
+            return Output(coef, kappa, _NO_LIMITS)
         rounding = f_rounding + np.abs(coef) @ h_rounding
         return Output(coef, kappa, self._check_cone(g, h, kappa, coef, old, rounding))
 
@@ -194,6 +214,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         record: Record,
         outputs: tuple[Output, ...],
         diagnosis: Diagnosis,
+        jumps: Jumps,
     ) -> Judgement:
         """Bound the error of each output, less its controls."""
         count, n = len(outputs), spectra.shape[1]
@@ -215,7 +236,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         # control takes them off.
         controlled = any(output.coef.any() for output in outputs)
         share = 1 / n if self.traits.spectrum == "walsh" or controlled else 0.0
-        return diagnosis.judge(error, self.jumps, share)
+        return diagnosis.judge(error, jumps, share)
 
     def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
         rule = self.method.coef

@@ -111,6 +111,11 @@ class Evaluator:
         edges: Sequence[int] | IndexArray,
     ) -> Batch:
         """Sum the values between strictly increasing indices, in each replicate."""
+        if problem._traits.readout:
+            raise ValueError(
+                "Diagnostics look at the values of an integrand, but this problem's value "
+                "is a function of their means. Give them the plain integrals."
+            )
         chunk = Chunk(replicates, range(edges[0], edges[-1]))
         return self.run(
             Request(problem, points, chunk, np.asarray(edges, dtype=np.intp))
@@ -163,7 +168,15 @@ class Evaluator:
             if problem._traits.n_controls and earlier.sample.is_full:
                 slopes = earlier.sample.slopes
         task = Task(
-            problem, points, block_size, summarize, whole, before, extremes, slopes
+            problem,
+            points,
+            block_size,
+            summarize,
+            whole,
+            before,
+            extremes,
+            slopes,
+            request.gradient,
         )
         self.expect(whole.size)
         for result in self._map(task, whole.split(chunk_size)):

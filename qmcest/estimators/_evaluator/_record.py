@@ -13,6 +13,7 @@ from qmcest._typing import FloatArray
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
+from qmcest.estimators._evaluator._outliers import Outliers
 from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import N_EXTREMES
 
@@ -39,6 +40,7 @@ class Record:
     mismatches: FloatArray | None
     n_evaluations: int  # of the integrand, or of the user's function that had the most
     epsilon: float  # of the floating-point type in which the values were computed
+    outliers: Outliers | None = None  # for a problem with a readout
 
     def after(self, earlier: "Record | None") -> "Record":
         """Combine with the record of the points that came before."""
@@ -54,7 +56,13 @@ class Record:
             merge_extremes(self.mismatches, earlier.mismatches),
             self.n_evaluations + earlier.n_evaluations,
             max(self.epsilon, earlier.epsilon),
+            self.outliers and self.outliers.after(earlier.outliers),
         )
+
+    def kept_outputs(self) -> FloatArray:
+        """Return the outputs at the points of the sample and at the outliers."""
+        first = self.sample.values[: self.n_outputs]
+        return np.hstack([first, self.outliers.values]) if self.outliers else first
 
     @property
     def n_outputs(self) -> int:

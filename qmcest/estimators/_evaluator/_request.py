@@ -21,6 +21,8 @@ class Request(NamedTuple):
     sampled: bool = False  # whether the record is to keep its first values
     checked: bool = False  # whether a user's function is tried in a second batch
     note: str = ""  # added to any error
+    # The (sums, outputs) weights by which outliers are picked, if there is a readout.
+    gradient: FloatArray | None = None
 
 
 class Batch(NamedTuple):

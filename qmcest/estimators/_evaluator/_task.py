@@ -11,6 +11,7 @@ from qmcest.base._meter import metered
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
+from qmcest.estimators._evaluator._outliers import Outliers
 from qmcest.estimators._evaluator._record import (
     Record,
     check_same_shape,
@@ -41,6 +42,7 @@ class Task:
     before: int  # the points that come before the request in the record's sample
     extremes: FloatArray | None  # of those points
     slopes: FloatArray | None  # of their sample, once it is full
+    gradient: FloatArray | None  # by which outliers are picked
 
     def __call__(self, chunk: Chunk) -> Result:
         problem, filled = self.problem, 0
@@ -59,16 +61,21 @@ class Task:
                 )
         if np.isnan((kept := pick_extremes(values, self.extremes)).item(0)):
             raise self._not_finite(chunk, values, k)
-        slopes = self.slopes
+        slopes, outliers = self.slopes, None
+        sample = Sample.of(values, k, chunk, self.before + self.request.offset(chunk))
+        if problem._traits.readout:
+            weights = np.empty((0, k)) if self.gradient is None else self.gradient
+            outliers = Outliers.of(values[:k, sample.values.shape[1] :], weights)
         record = Record(
             shape,
             chunk.size,
             kept,
             Fingerprint.of(values, chunk),
-            Sample.of(values, k, chunk, self.before + self.request.offset(chunk)),
+            sample,
             None if slopes is None else pick_extremes(unexplained(values, slopes)),
             max(meter.n_evaluations, chunk.size * problem._traits.evaluations),
             meter.epsilon,
+            outliers,
         )
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
         return Result(chunk, self.summarize(chunk, by_replicate), record)

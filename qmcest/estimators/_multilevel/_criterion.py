@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from qmcest.estimators._criterion import SINGULAR
 from qmcest.estimators._multilevel._estimate import Estimate
 
 DEFAULT_MAX_COST = 2**32
@@ -32,6 +33,8 @@ class LevelCriterion:
             return level
         if self._search_has_failed(estimate):
             return None
+        if estimate.singular:
+            return estimate.cheapest_level()
         if estimate.meets(target):
             return None if estimate.trusted else estimate.cheapest_level()
         if estimate.std_error > target / math.sqrt(2):
@@ -54,6 +57,8 @@ class LevelCriterion:
         """Say why an estimate has not converged, if it has not."""
         if self.unresolved or not estimate.varied or self._search_has_failed(estimate):
             return self.unresolved or doubt(estimate, _RARE_EVENT)
+        if estimate.singular:
+            return f"{SINGULAR} {obstacle}"
         if estimate.error > target:
             return (
                 f"has an error of {estimate.error:.3g} (standard error "
@@ -73,6 +78,8 @@ class LevelCriterion:
 
 def doubt(estimate: Estimate, remedy: str) -> str:
     """Say why the values allow no estimate of the error, if they do not."""
+    if estimate.singular:
+        return SINGULAR
     if not estimate.varied:
         return (
             f"had one value on each level, in {_work(estimate)}. Either it is not random, "

@@ -25,6 +25,8 @@ _MIN_POINTS = 2**10
 class Estimate:
     """What the levels so far say about one output, by Giles and Waterhouse's rule."""
 
+    singular = False  # it is a function of means that has a pole within their errors
+
     def __init__(self, levels: list[LevelStatistics], any_order: bool) -> None:
         self.any_order = any_order  # the method is the user's own
         self.levels, self.finest = levels, len(levels) - 1

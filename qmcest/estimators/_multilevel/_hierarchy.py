@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qmcest._typing import Value
+from qmcest._typing import FloatArray, Value
 from qmcest.base._problem import Levels
+from qmcest.base._traits import Readout
 from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._multilevel._estimate import RULES, Estimate
+from qmcest.estimators._multilevel._function import LinearizedLevels
 from qmcest.estimators._multilevel._sampling import (
     Increment,
     LevelSampler,
@@ -49,7 +51,11 @@ class LevelHierarchy:
         self.levels = levels
         self.state, self.tolerance = replace(state, steps=()), state.tolerance
         self.n_replicates = int(state.configuration.settings["n_replicates"])
-        self.estimates: list[Estimate] = []  # one for each output
+        self.outputs: list[Estimate] = []  # one for each output of the levels
+        self.estimates: list[Estimate] = []  # the same, or those of a readout of them
+        self.shape: tuple[int, ...] = ()  # of the estimates
+        self._gradient: FloatArray | None = None  # of the readout
+        self._jumps = np.empty(0)  # in its linearization
         self.rounds: list[list[Estimate]] = []  # those from just before each new level
         self._samplers: list[LevelSampler] = []
 
@@ -87,7 +93,13 @@ class LevelHierarchy:
             [*self.state.increments, ()],
         )
         stored = doubling < len(increments[level])
-        return None if stored else self._sampler(level).request(doubling)
+        if stored:
+            return None
+        request = self._sampler(level).request(doubling)
+        if self._gradient is None:
+            return request
+        # The corrections and the fine values are each linearized.
+        return request._replace(gradient=np.kron(np.eye(2), self._gradient))
 
     def step(self, level: int, batch: Batch | None = None) -> None:
         """Double the points of a level, or open it with one in each replicate."""
@@ -111,9 +123,31 @@ class LevelHierarchy:
             tuple(filter(None, increments)),
             (*state.steps, level),
         )
-        self.state, self.estimates = state, new
+        estimates, shape = new, state.shape
+        if readout := self._sampler(0).problem._traits.readout:
+            estimates, shape = self._apply(readout, state, new)
+        self.state, self.outputs, self.estimates, self.shape = (
+            state,
+            new,
+            estimates,
+            shape,
+        )
         if doubling == 0 and level > 0:
             self.rounds.append(old)
+
+    def _apply(
+        self, readout: Readout, state: MultilevelState, outputs: list[Estimate]
+    ) -> tuple[list[Estimate], tuple[int, ...]]:
+        """Return the estimates of a readout of the outputs after a step, and their shape."""
+        linear = LinearizedLevels(readout, state.shape, outputs)
+        used = [
+            state.increments[level][: state.steps.count(level)]
+            for level in range(outputs[0].finest + 1)
+        ]
+        self._gradient = linear.tangent.jacobian
+        if state.steps[-1] == 0:
+            self._jumps = self._sampler(0).jumps(used[0], self._gradient)
+        return linear.estimates(used, self._jumps), linear.tangent.shape
 
     def repeat(self, steps: tuple[int, ...]) -> None:
         """Take the steps of an earlier fit."""
@@ -151,7 +185,7 @@ class LevelHierarchy:
         """Given a complaint or "" for each output, return the first with its subject."""
         for k, reason in enumerate(reasons):
             if reason:
-                subject = f"Output {k}" if self.state.shape else "The problem"
+                subject = f"Output {k}" if self.shape else "The problem"
                 return f"{subject} {reason}"
         return ""
 
@@ -165,13 +199,13 @@ class LevelHierarchy:
 
     def _gather(self, estimates: list[Estimate], name: str) -> Value:
         values = np.array([getattr(estimate, name) for estimate in estimates])
-        return as_value(values, self.state.shape)
+        return as_value(values, self.shape)
 
     def _estimate(
         self, k: int, level: int, increment: Increment, jump: float
     ) -> Estimate:
         """Return the estimate of output `k`, with one more increment."""
-        levels = self.estimates[k].levels.copy() if self.estimates else []
+        levels = self.outputs[k].levels.copy() if self.outputs else []
         traits = self._sampler(level).problem._traits
         old = levels[level] if level < len(levels) else None
         new = add_increment(old, increment, k, bool(traits.constant))

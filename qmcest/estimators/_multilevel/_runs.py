@@ -75,7 +75,7 @@ class MultilevelRun(_Steps):
         }
 
     def warn(self) -> None:
-        levels = (estimate.uncoupled_level() for estimate in self.hierarchy.estimates)
+        levels = (estimate.uncoupled_level() for estimate in self.hierarchy.outputs)
         if self.hierarchy.user_code and (level := next(filter(None, levels), None)):
             warn(
                 f"The coarse values of level {level} do not have the mean of the fine "

@@ -132,15 +132,19 @@ class LevelSampler:
         means = sums[:, :, 0] / added_points(doubling)
         return Increment(self.problem.dimension, self.cost, means, seen)
 
-    def jumps(self, increments: Sequence[Increment]) -> FloatArray:
-        """Return the height of each output's jumps, as the sampled increments show it."""
+    def jumps(
+        self, increments: Sequence[Increment], weights: FloatArray | None = None
+    ) -> FloatArray:
+        """Return the height of the jumps in each output, or in weighted sums of them."""
         k, samples = (
             increments[0].n_outputs,
             [each.record.sample for each in increments],
         )
         values = np.hstack([sample.values[:k] for sample in samples])
+        if weights is not None:
+            values = weights @ values
         if not values.size:
-            return np.zeros(k)
+            return np.zeros(len(values))
         blocks = (
             block
             for doubling, sample in enumerate(samples)
@@ -159,10 +163,10 @@ class LevelSampler:
         """Return the corrections and fine values of output `k`, as (2, replicates, n)."""
         points = self._fixed_points(n, self._points.key)
         points.sampler._check_limit(n, points.dimension, "n_points")
-        with noting(self.note):
-            values, seen = evaluator.sums(
-                self.problem, points, self.replicates, np.arange(n + 1)
-            )
+        chunk = Chunk(self.replicates, range(n))
+        values, seen = evaluator.run(
+            Request(self.problem, points, chunk, np.arange(n + 1), note=self.note)
+        )
         count = seen.n_outputs // 2
         return values[check_int("output", k, high=count - 1) :: count]
 

@@ -57,14 +57,31 @@ def add_increment(
     )
 
 
+def sample_of(
+    replicates: list[float], first: list[float], extremes: FloatArray
+) -> Sample:
+    """Describe values by their replicates' means, their first ones and (2, m) extremes."""
+    low, high, centre = (
+        extremes.item(0, 0),
+        extremes.item(1, 0),
+        sorted(first)[len(first) // 2],
+    )
+    return Sample(
+        replicates, *_mean_and_error(replicates), low, high, centre, (extremes,)
+    )
+
+
 def _update(old: Sample | None, increment: Increment, row: int) -> Sample:
     means, extremes = increment.means[row].tolist(), increment.record.extremes[:, row]
-    count, low, high = len(means), extremes.item(0, 0), extremes.item(1, 0)
     if old is None:
-        old = Sample(means, 0.0, 0.0, low, high, sorted(means)[count // 2], ())
-    else:
-        means = [(a + b) / 2 for a, b in zip(old.replicates, means, strict=True)]
-    mean = math.fsum(means) / count
-    error = math.dist(means, [mean] * count) / math.sqrt(count * (count - 1))
-    low, high = min(old.low, low), max(old.high, high)
+        return sample_of(means, means, extremes)
+    means = [(a + b) / 2 for a, b in zip(old.replicates, means, strict=True)]
+    low, high = min(old.low, extremes.item(0, 0)), max(old.high, extremes.item(1, 0))
+    mean, error = _mean_and_error(means)
     return Sample(means, mean, error, low, high, old.centre, (*old.extremes, extremes))
+
+
+def _mean_and_error(means: list[float]) -> tuple[float, float]:
+    count = len(means)
+    mean = math.fsum(means) / count
+    return mean, math.dist(means, [mean] * count) / math.sqrt(count * (count - 1))

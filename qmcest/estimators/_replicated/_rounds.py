@@ -18,10 +18,11 @@ from qmcest.estimators._controls import (
     fixed_coefficients,
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
-from qmcest.estimators._diagnosis import Diagnosis, read_row
+from qmcest.estimators._diagnosis import Diagnosis, Jumps, read_row
 from qmcest.estimators._evaluator import PointSets
 from qmcest.estimators._evaluator._record import EPSILON, Record
 from qmcest.estimators._evaluator._request import Request
+from qmcest.estimators._function_of_means import Combination, LinearError
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
 from qmcest.estimators._replicated._interval import (
@@ -108,7 +109,7 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
             else:  # format 1 kept too little for the allowances, so they are scaled
                 history[-1, 1] *= ndtri(self.method.alpha / 2) / ndtri(state.alpha / 2)
             state = replace(state, history=history, alpha=self.method.alpha)
-        self.state = state
+        super().resume(state)
 
     def next_round(self) -> Request:
         old, design = self.state.tally if self.state else None, self._next_design()
@@ -161,11 +162,29 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
     def attributes(self) -> dict[str, Any]:
         state = self.state
         assert state is not None
-        replicates = controlled(state.tally.means, state.coef, self.problem)
+        replicates = controlled(state.tally.means, state.coef, self.problem).T
+        std_error, shape = state.std_error, self.criterion.shape
+        if state.reports:
+            report = state.reports[-1]
+            changes = (replicates - state.history[-1, 0]) @ report.jacobian.T
+            std_error, replicates = report.std_error, report.integral + changes
         return super().attributes() | {
-            "std_error_": as_value(state.std_error, state.record.shape),
-            "replicates_": replicates.T.reshape(-1, *state.record.shape),
+            "std_error_": as_value(std_error, shape),
+            "replicates_": replicates.reshape(-1, *shape),
         }
+
+    def deviations(self, state: ReplicatedState) -> FloatArray:
+        means = controlled(
+            self._independent_means(state.tally).T, state.coef, self.problem
+        )
+        return means - means.mean(axis=1, keepdims=True)
+
+    def judge(self, state: ReplicatedState, sums: Combination) -> LinearError:
+        tally = Tally(state.edges, sums.rows(state.sums), sums.record)
+        diagnosis = sums.diagnosis(self.method.alpha)
+        interval, doubt = self._widened(tally, sums.coef, diagnosis, Jumps(self.points))
+        _, std_error, error = interval.around(sums.means)
+        return LinearError(error, doubt, std_error)
 
     def warn(self) -> None:
         assert self.state is not None
@@ -183,13 +202,26 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         self, tally: Tally, coef: FloatArray
     ) -> tuple[Interval, NDArray[np.int8]]:
         """Aggregate the replicates, and return an interval and the doubts about it."""
-        record, k, alpha = tally.record, len(coef), self.method.alpha
+        tails = [read_row(tally.record, row) for row in range(len(coef))]
+        diagnosis = Diagnosis(
+            self.problem, tally.record, tails, coef, self.method.alpha
+        )
+        interval, doubt = self._widened(tally, coef, diagnosis, self.jumps)
         replicates = controlled(tally.means, coef, self.problem).T
+        return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
+
+    def _widened(
+        self, tally: Tally, coef: FloatArray, diagnosis: Diagnosis, jumps: Jumps
+    ) -> tuple[Interval, NDArray[np.int8]]:
+        """Return the interval about the mean, with the allowances of the shared rules."""
+        k, alpha = len(coef), self.method.alpha
+        count, n = tally.design
         units = self._independent_means(tally)
-        if self.rule == "replicates" or len(replicates) == 1:
+        if self.rule == "replicates" or count == 1:
             controls = Controls(units[:, k:], self.problem._traits.control_means)
             interval = mean_interval(units[:, :k], alpha, controls)
         else:
+            replicates = controlled(tally.means, coef, self.problem).T
             spent = (
                 self.n_controls * len(replicates) / len(self._rows(tally))
                 if self.rule
@@ -197,16 +229,12 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
             )
             interval = mean_interval(replicates, alpha, spent=spent)
 
-        tails = [read_row(record, row) for row in range(k)]
-        diagnosis = Diagnosis(self.problem, record, tails, coef, alpha)
         skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
         error = np.maximum(interval.half_width, skewed)
         # All the replicates may fall on one side of a jump within its slice.
-        count, n = tally.design
         share = min(unseen_event(1.0, count, alpha), 1) / n
-        error, doubt = diagnosis.judge(error, self.jumps, share)
-        interval = interval._replace(half_width=error)
-        return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
+        error, doubt = diagnosis.judge(error, jumps, share)
+        return interval._replace(half_width=error), doubt
 
     def _check_control_means(self, tally: Tally) -> None:
         """Warn of each control whose own interval is far from its given mean."""
