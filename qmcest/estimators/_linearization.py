@@ -91,7 +91,7 @@ class Linearization:
 
     def rests_on(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Tell which outputs move with any of some means."""
-        return self.jacobian[:, rows].any(axis=1)
+        return np.count_nonzero(self.jacobian[:, rows], axis=1) > 0
 
     def may_be_flat(
         self, believed: NDArray[np.bool_], constant: NDArray[np.bool_]

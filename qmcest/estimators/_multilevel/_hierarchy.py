@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from qmcest._typing import FloatArray, Value
 from qmcest.base._problem import Levels
@@ -99,7 +100,7 @@ class LevelHierarchy:
         if self._gradient is None:
             return request
         # The corrections and the fine values are each linearized.
-        return request._replace(gradient=np.kron(np.eye(2), self._gradient))
+        return request._replace(gradient=block_diag(self._gradient, self._gradient))
 
     def step(self, level: int, batch: Batch | None = None) -> None:
         """Double the points of a level, or open it with one in each replicate."""
