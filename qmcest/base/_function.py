@@ -9,12 +9,14 @@ import numpy as np
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_function
 from qmcest.base._meter import report
+from qmcest.base._parts import as_number_array
 
 
 def coarse_epsilon(values: Any) -> float:
     """Return the epsilon of a floating-point type that is coarser than float64, or 0."""
     kind = np.asarray(values).dtype
-    return float(np.finfo(kind).eps) if kind.kind == "f" and kind.itemsize < 8 else 0.0
+    coarse = kind.kind in "fc" and np.finfo(kind).bits < 64
+    return float(np.finfo(kind).eps) if coarse else 0.0
 
 
 class UserFunction:
@@ -30,6 +32,8 @@ class UserFunction:
         False if it takes one point at a time; None if the user has no such choice.
     args : tuple
         What it gets after the points.
+    real : bool
+        Whether complex values are refused.
     """
 
     def __init__(
@@ -38,6 +42,7 @@ class UserFunction:
         function: Callable[..., Any],
         vectorized: bool | None = None,
         args: tuple[Any, ...] = (),
+        real: bool = True,
     ) -> None:
         self.name, self.function = name, check_function(name, function)
         self.pointwise, self.args = vectorized is False, args
@@ -45,7 +50,7 @@ class UserFunction:
         self.hint += ", so the first coordinate is x[:, 0]."
         if vectorized:
             self.hint += " If it takes one point at a time, pass vectorized=False."
-        self.takes_rows = self.pointwise
+        self.takes_rows, self.real = self.pointwise, real
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """Map a (d, n) block, which may be overwritten, to (..., n) values."""
@@ -96,9 +101,10 @@ class UserFunction:
             f"coordinates in one array. {remedy}"
         ) from None
 
-    def _as_real(self, result: Any) -> FloatArray:
-        """Convert a result to float64, and note how precise it was."""
-        values = as_real_array(f"The result of {self.name}", result)
+    def _convert(self, result: Any) -> FloatArray:
+        """Convert a result to double precision, and note how precise it was."""
+        convert = as_real_array if self.real else as_number_array
+        values = convert(f"The result of {self.name}", result)
         if values is not result:
             report(self, 0, coarse_epsilon(result))
         return values
@@ -115,7 +121,7 @@ class UserFunction:
             if not self.takes_rows:
                 error.add_note(self.hint)
             raise
-        values = self._as_real(result)
+        values = self._convert(result)
         n = len(points)
         if values.ndim and len(values) == n and values.size:
             return values

@@ -204,7 +204,9 @@ class UserProblem(Problem):
         self.problem, self.gaussian = problem, gaussian
         self.dimension = dimension_of(problem)
         self._traits = replace(Problem._traits, user_code=True, gaussian=gaussian)
-        self._f = UserFunction(f"{type(problem).__name__}.evaluate", problem.evaluate)
+        self._f = UserFunction(
+            f"{type(problem).__name__}.evaluate", problem.evaluate, real=False
+        )
         self.exact = problem.exact
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, Value
+from qmcest.base._parts import split_parts
 
 # These and a bias hold for all the outputs, or have an entry for each.
 Flags: TypeAlias = bool | NDArray[np.bool_]
@@ -18,12 +19,12 @@ Readout: TypeAlias = Callable[[NDArray[Any]], Any]
 class Values(NamedTuple):
     """The values of a problem on a block of n points."""
 
-    outputs: FloatArray  # (*shape, n), where the integral has that shape
+    outputs: FloatArray  # (*shape, n), where the integral has that shape; maybe complex
     controls: FloatArray  # (J, n)
 
     def output_rows(self) -> FloatArray:
-        """Return the outputs, one in each row."""
-        return self.outputs.reshape(-1, self.outputs.shape[-1])
+        """Return the outputs, or their real and imaginary parts, one in each row."""
+        return split_parts(self.outputs.reshape(-1, self.outputs.shape[-1]))
 
     def rows(self) -> FloatArray:
         """Return the outputs and then the controls, one in each row."""

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from qmcest._typing import FloatArray
-from qmcest._validation import as_real_array, check_array, check_choice
+from qmcest._validation import check_array, check_choice
 from qmcest._warnings import warn
+from qmcest.base._parts import as_number_array, split_parts
 from qmcest.base._problem import Problem
 from qmcest.estimators._diagnosis import read_row
 from qmcest.estimators._evaluator import Record
@@ -21,7 +22,9 @@ def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | Flo
     """Accept the name of a rule, or fixed coefficients for the problem's controls."""
     if coef is None or isinstance(coef, str):
         return check_choice("coef", coef, rules)
-    fixed, n_controls = as_real_array("coef", coef), problem._traits.n_controls
+    fixed, n_controls = as_number_array("coef", coef), problem._traits.n_controls
+    if np.iscomplexobj(fixed) and fixed.size:  # as coef_ is, for complex outputs
+        fixed = split_parts(fixed.reshape(-1, *fixed.shape[-1:] or (1,)))
     if fixed.ndim > 2 and fixed.size:  # as coef_ is, for outputs with several axes
         fixed = fixed.reshape(-1, fixed.shape[-1])
     if fixed.size or n_controls:

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, Value
+from qmcest.base._parts import join_parts
 from qmcest.base._problem import Problem
 from qmcest.estimators._diagnosis import Diagnosis, Doubt, read_row
 from qmcest.estimators._evaluator import Record
 from qmcest.estimators._evaluator._record import EPSILON, pick_extremes
 from qmcest.estimators._linearization import Linearization
-from qmcest.estimators._report import FunctionReport, Report
+from qmcest.estimators._report import FunctionReport, Report, excuse_constant_parts
 from qmcest.estimators._rules import unseen_event
 
 
@@ -61,6 +62,7 @@ class Combination:
             ),
             mismatches=None,
             outliers=None,
+            is_complex=False,
         )
 
 
@@ -97,10 +99,14 @@ def report_function(
     constant = means.doubt == Doubt.NO_VARIATION
     errors = np.where(constant, EPSILON * means.magnitude, means.error)
     tangent = Linearization(
-        lambda mu: readout(mu.reshape(record.shape)), means.integral, errors
+        lambda mu: readout(join_parts(mu, record.is_complex).reshape(record.shape)),
+        means.integral,
+        errors,
     )
     sizes = np.abs(tangent.jacobian)
-    error, doubt, std_error = judge(Combination(problem, record, coef, tangent))
+    error, doubt, std_error = judge(sums := Combination(problem, record, coef, tangent))
+    if tangent.is_complex:
+        error, doubt = excuse_constant_parts(sums.record, error, doubt)
 
     # Means that are each believed bound any sum of them. But outputs that cancel at
     # nearly all points may fail to where none has been yet, as matching controls may.
@@ -127,6 +133,7 @@ def report_function(
         sizes @ means.rounding,
         tangent.magnitude + sizes @ means.magnitude,
         np.zeros(len(error), dtype=bool),
+        tangent.is_complex,
         tangent.jacobian,
         std_error,
     )

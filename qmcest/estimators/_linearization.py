@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
-from qmcest._validation import as_real_array
+from qmcest.base._parts import as_number_array, split_parts
 from qmcest.estimators._evaluator._record import EPSILON, FUNCTION_ROUNDING
 
 # A step is the error of its mean, so that it stays clear of any pole that the mean does,
@@ -49,7 +49,7 @@ class Linearization:
     shape : tuple of int
         That of the function's result.
     value : ndarray of shape (m,)
-        The result.
+        The result, or if it `is_complex` its real and then its imaginary parts.
     jacobian, noise : ndarray of shape (m, k)
         The derivatives, which are 0 where they cannot be told from it, and their errors.
     """
@@ -63,7 +63,8 @@ class Linearization:
         self._function, self.means = function, means
         with np.errstate(all="ignore"):
             value = self._call(means)
-            self.shape, self.value = value.shape, value.flatten()
+            self.shape, self.is_complex = value.shape, np.iscomplexobj(value)
+            self.value = split_parts(value.flatten())
             size = np.maximum(np.abs(means), errors)
             size[size == 0] = 1.0
             steps = np.clip(errors, _STEPS[0] * size, _STEPS[1] * size)
@@ -124,7 +125,7 @@ class Linearization:
         return Remainder(np.where(singular, np.inf, size), singular)
 
     def _call(self, means: FloatArray) -> FloatArray:
-        value = as_real_array("The result of function", self._function(means.copy()))
+        value = as_number_array("The result of function", self._function(means.copy()))
         if not value.size:
             raise ValueError(
                 "function must return a number, or an array that is not empty."
@@ -144,7 +145,10 @@ class Linearization:
                     f"function must always return the same shape, but gave {self.shape} "
                     f"and then {value.shape}."
                 )
-            values[:, j] = value.ravel()
+            if self.is_complex:
+                values[:, j] = split_parts(value.ravel() + 0j)
+            elif not np.iscomplexobj(value):
+                values[:, j] = value.ravel()
         return values - self.value[:, np.newaxis]
 
     def _slopes(self, steps: FloatArray) -> FloatArray:

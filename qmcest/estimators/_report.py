@@ -6,13 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
+from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
+from qmcest.estimators._diagnosis import Doubt, Judgement
 from qmcest.estimators._evaluator import Record
+from qmcest.estimators._evaluator._record import EPSILON, FUNCTION_ROUNDING
 
 
 @dataclass(frozen=True)
 class Report:
-    """The value of a problem and its error. Arrays have an entry for each output."""
+    """The value of a problem and its error. Arrays have an entry for each real row."""
 
     shape: tuple[int, ...]
     integral: FloatArray
@@ -22,6 +25,24 @@ class Report:
     rounding: FloatArray  # the part of the bias that a coarse floating-point type makes
     magnitude: FloatArray  # to which the rounding error of float64 is proportional
     one_signed: NDArray[np.bool_]  # the values cannot have cancelled
+    is_complex: bool  # the rows are real parts and then imaginary ones
+
+    def joined(self) -> "Report":
+        """Return the report with an entry for each output, complex or not."""
+        if not self.is_complex:
+            return self
+        worst, best = np.sort(self.doubt.reshape(2, -1), axis=0)[::-1]
+        return Report(
+            self.shape,
+            join_parts(self.integral, True),
+            join_sizes(self.error, True),
+            np.where(worst > Doubt.NONE, worst, best),
+            join_sizes(self.bias, True),
+            join_sizes(self.rounding, True),
+            join_sizes(self.magnitude, True),
+            np.logical_and(*np.split(self.one_signed, 2)),
+            False,
+        )
 
 
 @dataclass(frozen=True)
@@ -54,4 +75,20 @@ def report_means(
         rounding,
         record.magnitude[:k],
         record.one_signed[:k],
+        record.is_complex,
+    )
+
+
+def excuse_constant_parts(
+    record: Record, error: FloatArray, doubt: NDArray[np.int8]
+) -> Judgement:
+    """Believe a part of a complex output that moves only by rounding, if the other varies."""
+    k = len(error)
+    other = np.roll(np.arange(k), k // 2)
+    spread, size = record.spread[:k], record.magnitude[:k]
+    faint = (doubt == Doubt.NO_VARIATION) | (spread <= FUNCTION_ROUNDING * size[other])
+    excused = faint & ~faint[other] & (doubt > Doubt.NONE)
+    return Judgement(
+        np.where(excused, spread + EPSILON * size, error),
+        np.where(excused, np.int8(Doubt.NONE), doubt),
     )

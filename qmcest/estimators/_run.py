@@ -90,5 +90,5 @@ def cannot_resume(
 
 
 def as_value(array: FloatArray, shape: tuple[int, ...]) -> Value:
-    """Return one number for each output as a float, or as an array of one's own."""
-    return array.reshape(shape).copy() if shape else float(array[0])
+    """Return one number for each output as a scalar, or as an array of one's own."""
+    return array.reshape(shape).copy() if shape else array.item(0)

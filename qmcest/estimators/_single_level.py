@@ -1,5 +1,6 @@
 """What the two single-level estimators have in common."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, TypeVar
@@ -8,22 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qmcest._description import as_plain, first_difference
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.base._measure import Measure, as_measure
+from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._base import BaseCubature
 from qmcest.estimators._criterion import StoppingCriterion
 from qmcest.estimators._diagnosis import Jumps
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._evaluator import Evaluator
-from qmcest.estimators._evaluator._record import EPSILON, Record, check_same_shape
+from qmcest.estimators._evaluator._record import EPSILON, Record
 from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._function_of_means import (
     Combination,
     LinearError,
     report_function,
 )
-from qmcest.estimators._report import FunctionReport, Report, report_means
+from qmcest.estimators._report import (
+    FunctionReport,
+    Report,
+    excuse_constant_parts,
+    report_means,
+)
 from qmcest.estimators._run import (
     FitConfiguration,
     Progress,
@@ -74,13 +81,21 @@ def record_round(
 S = TypeVar("S", bound=SingleLevelState)
 
 
+def _with_parts_excused(state: S) -> S:
+    history = state.history.copy()
+    history[-1, 1], doubt = excuse_constant_parts(
+        state.record, history[-1, 1], state.doubt
+    )
+    return replace(state, history=history, doubt=doubt)
+
+
 class Goal(NamedTuple):
     """When a single-level run stops."""
 
     tolerance: Tolerance | None  # None for a fixed size
     max_samples: int
-    # For a run that applies a fitted rule: the shape of its outputs.
-    shape: tuple[int, ...] | None = None
+    # For a run that applies a fitted rule: the record of that fit.
+    fitted: Record | None = None
 
 
 class SingleLevelRun(Run[S]):
@@ -125,33 +140,35 @@ class SingleLevelRun(Run[S]):
         if state.reports:
             old, new = state.reports[-1], self._report_function(state)
             slack = EPSILON * old.magnitude + np.nan_to_num(old.error, posinf=0) / 100
-            if (
-                old.shape != new.shape
-                or (abs(old.integral - new.integral) > slack).any()
-            ):
+            same = (old.shape, old.is_complex) == (new.shape, new.is_complex)
+            if not same or (abs(old.integral - new.integral) > slack).any():
                 raise cannot_resume(
                     "X is a different problem: its function has changed"
                 )
             state = replace(state, reports=(*state.reports[:-1], new))
+        elif state.record.is_complex:
+            state = _with_parts_excused(state)
         self.state = state
 
     def request(self) -> Request | None:
         if self.state is None:
             return self.next_round()
-        applying = self.goal.shape is not None
+        applying = self.goal.fitted is not None
         if (self.criterion.finished and not applying) or self.obstacle(self.state):
             return None
         request, reports = self.next_round(), self.state.reports
         return request._replace(gradient=reports[-1].jacobian) if reports else request
 
     def update(self, batch: Batch) -> None:
-        if self.goal.shape is not None:
-            check_same_shape(batch.record.shape, self.goal.shape)
+        if self.goal.fitted is not None:
+            batch.record.check_like(self.goal.fitted)
         record = batch.record.after(self.state.record if self.state else None)
         state = self.advance(batch.values, record)
         if self.problem._traits.readout:
             earlier = self.state.reports if self.state else ()
             state = replace(state, reports=(*earlier, self._report_function(state)))
+        elif record.is_complex:
+            state = _with_parts_excused(state)
         self.state = state
 
     def _report_means(self, state: S) -> Report:
@@ -176,7 +193,7 @@ class SingleLevelRun(Run[S]):
         if self._judged is None or self._judged[0] is not state:
             report = state.reports[-1] if state.reports else self._report_means(state)
             criterion = StoppingCriterion(
-                self.problem, report, int(state.sizes[-1]), self.goal.tolerance
+                self.problem, report.joined(), int(state.sizes[-1]), self.goal.tolerance
             )
             self._judged = state, criterion
         return self._judged[1]
@@ -191,11 +208,7 @@ class SingleLevelRun(Run[S]):
     def attributes(self) -> dict[str, Any]:
         state, criterion = self.state, self.criterion
         assert state is not None
-        (integral, error, _), shape = self.progress(), criterion.shape
-        rounds: Any = [
-            (each.integral, each.error + each.bias) for each in state.reports
-        ]
-        rounds = rounds or state.history + np.outer([0, 1], criterion.bias)
+        integral, error, _ = self.progress()
         fitted = {
             "integral_": integral,
             "error_": error,
@@ -203,21 +216,39 @@ class SingleLevelRun(Run[S]):
             "n_evaluations_": state.record.n_evaluations,
             "converged_": criterion.converged,
             "history_": [
-                {
-                    "n_samples": n,
-                    "integral": as_value(a, shape),
-                    "error": as_value(b, shape),
-                }
-                for n, (a, b) in zip(state.sizes.tolist(), rounds, strict=True)
+                {"n_samples": n, "integral": a, "error": b}
+                for n, (a, b) in zip(
+                    state.sizes.tolist(), self._rounds(state), strict=True
+                )
             ],
         }
         if state.coef.size:
-            fitted["coef_"] = state.coef.reshape(*state.record.shape, -1).copy()
+            coef = join_parts(state.coef, state.record.is_complex)
+            fitted["coef_"] = coef.reshape(*state.record.shape, -1).copy()
         return fitted
+
+    def _rounds(self, state: S) -> Iterator[tuple[Value, Value]]:
+        """Yield the value and the whole error after each round."""
+        for each in map(Report.joined, state.reports):
+            yield (
+                as_value(each.integral, each.shape),
+                as_value(each.error + each.bias, each.shape),
+            )
+        if not state.reports:
+            shape, is_complex, bias = (
+                state.record.shape,
+                state.record.is_complex,
+                self.criterion.bias,
+            )
+            for integral, error in state.history:
+                yield (
+                    as_value(join_parts(integral, is_complex), shape),
+                    as_value(join_sizes(error, is_complex) + bias, shape),
+                )
 
     def warn(self) -> None:
         assert self.state is not None
-        if self.goal.shape is not None:
+        if self.goal.fitted is not None:
             remedy = "Fit this problem itself, with a tolerance."
         elif self.goal.tolerance is None:
             remedy = "Raise n_points, or give atol or rtol so that the design can grow."

@@ -7,11 +7,11 @@ import numpy as np
 
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray
-from qmcest._validation import as_real_array
 from qmcest.base._cube import BLOCK_COORDINATES
 from qmcest.base._function import coarse_epsilon
 from qmcest.base._measure import Mapped, Measure
 from qmcest.base._meter import report
+from qmcest.base._parts import as_number_array
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.estimators._evaluator._request import Request
@@ -57,7 +57,7 @@ class Told(Problem):
         self, values: Any, question: Question, shape: tuple[int, ...] | None
     ) -> None:
         """Check the answer to a question, where earlier values had some shape."""
-        array, n = as_real_array("values", values), question.n_points
+        array, n = as_number_array("values", values), question.n_points
         wanted = f"({n},) or ({n}, ...)" if shape is None else str((n, *shape))
         fits = shape is None or array.shape[1:] == shape
         if array.shape[:1] != (n,) or not (fits and array.size):

@@ -21,16 +21,16 @@ class Integral(Problem):
     Parameters
     ----------
     f : callable
-        Maps points of shape ``(n, d)`` to real values of shape ``(n,)``, or
-        ``(n, ...)`` for an array of integrals at once. The array of points is in Fortran
-        order, and `f` may overwrite it.
+        Maps points of shape ``(n, d)`` to values of shape ``(n,)``, or ``(n, ...)`` for
+        an array of integrals at once. If they are complex, ``error_`` bounds the modulus
+        of the error. The array of points is in Fortran order, and `f` may overwrite it.
     domain : int or measure
         The dimension of a unit cube, or a domain from :mod:`qmcest.measures`.
     args : tuple, default=()
         Further arguments of `f`, which is called as ``f(x, *args)``. The controls do
         not get them.
     controls : callable or list of callables, default=None
-        Functions like `f` whose integrals are known. Each gets the same points as
+        Real functions whose integrals are known. Each gets the same points as
         `f` and returns one column, or several.
     control_means : array_like of shape (J,), default=None
         The exact integrals of the controls over `domain`, one for each column.
@@ -76,7 +76,7 @@ class Integral(Problem):
         self.exact = check_exact(exact)
         self._measure = as_measure(domain)
         self.dimension = self._measure.dimension
-        self._f = UserFunction("f", f, self.vectorized, self.args)
+        self._f = UserFunction("f", f, self.vectorized, self.args, real=False)
         self._controls = UserControls(controls, control_means, self.vectorized)
         self.controls, self.control_means = self._controls.given, self._controls.means
         self._traits = self._controls.traits(self._measure._gaussian)
@@ -98,6 +98,9 @@ def check_exact(exact: ArrayLike | None) -> Value | None:
     """Accept the true value of one integral or of several, or None."""
     if exact is None:
         return None
+    if np.iscomplexobj(exact):
+        value: Any = np.asarray(exact)
+        return check_exact(value.real) + 1j * check_exact(value.imag)  # type: ignore[operator, return-value]
     if ndim := np.ndim(exact):
         return check_array("exact", exact, ndim=ndim)
     return check_real("exact", exact)

@@ -130,7 +130,7 @@ class _LevelFunction(UserFunction):
                 error.add_note(self.hint)
                 raise
             parts = self._split(result)
-        arrays = [self._as_real(part) for part in parts]
+        arrays = [self._convert(part) for part in parts]
         n, shapes = len(points), [array.shape for array in arrays]
         if shapes[0] != shapes[-1] or shapes[0][:1] != (n,) or not _is_table(arrays[0]):
             raise ValueError(

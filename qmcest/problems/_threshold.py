@@ -75,7 +75,7 @@ class ThresholdIntegral(Threshold):
         exact: ArrayLike | None = None,
     ) -> None:
         super().__init__(
-            UserFunction("f", _ones if f is None else f),
+            UserFunction("f", _ones if f is None else f, real=False),
             UserFunction("boundary", boundary),
             as_measure(domain),
             UserControls(controls, control_means),

@@ -47,7 +47,7 @@ def test_an_error_from_a_scalar_function_carries_the_hint(make):
         (lambda x: 1.0, "must return shape"),
         (lambda x: x.T, "must return shape"),
         (lambda x: x[:, :0], "must return shape"),
-        (lambda x: (1 + 1j) * x[:, 0], "complex"),
+        (lambda x: np.emath.sqrt(x[:, 0] - 1e-3), "complex everywhere"),
         (lambda x: None, "real numbers"),
         (lambda x: np.ma.masked_less(x[:, 0], 0.5), "not finite"),
     ],

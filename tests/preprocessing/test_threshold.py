@@ -241,7 +241,7 @@ class TestWithAndWithoutPreintegration:
             (one, lambda x: x, "one value for each point"),
             (one, lambda x: x[0] * x[1], "one point in each row"),
             (lambda x: 1.0, first, "f must return shape"),
-            (lambda x: 1j * x[:, 0], first, "complex"),
+            (one, lambda x: 1j * x[:, 0], "complex"),
             (lambda x: np.where(x[:, 0] > 1, np.inf, 1), first, "not finite.*point"),
         ],
     )

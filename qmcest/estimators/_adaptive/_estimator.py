@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from qmcest._memory import require_memory
 from qmcest._typing import RandomState
 from qmcest._validation import check_choice, check_int
+from qmcest.base._parts import join_parts
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._adaptive._bases import Spectrum
 from qmcest.estimators._adaptive._cone import order
@@ -22,7 +23,6 @@ from qmcest.estimators._controls import (
     controlled,
 )
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._run import FitConfiguration, Progress, Run, as_value
@@ -196,7 +196,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         method = Method(
             int(fitted.sizes[0]), robust, fitted.coef, ControlVariateRegressor()
         )
-        goal = Goal(None, fitted.n, fitted.record.shape)
+        goal = Goal(None, fitted.n, fitted.record)
         run = AdaptiveRun(problem, configuration, goal, method)
         if with_error or fitted.reports or problem._traits.readout:
             return run
@@ -232,9 +232,11 @@ class _Average(Run[AdaptiveState]):
 
     def update(self, batch: Batch) -> None:
         self.state = fitted = self._fitted
-        check_same_shape(batch.record.shape, fitted.record.shape)
+        batch.record.check_like(fitted.record)
         means = controlled(batch.values.ravel() / fitted.n, fitted.coef, self._problem)
-        self._value = as_value(means, fitted.record.shape)
+        self._value = as_value(
+            join_parts(means, fitted.record.is_complex), fitted.record.shape
+        )
 
     def progress(self) -> Progress:
         return Progress(self._value, self._value * np.nan, None)

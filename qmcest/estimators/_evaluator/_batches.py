@@ -8,6 +8,7 @@ from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._record import (
     FUNCTION_ROUNDING,
     Record,
+    check_same_kind,
     check_same_shape,
 )
 
@@ -26,6 +27,9 @@ def check_rows_are_independent(
     with metered() as meter:
         shape, values = few.evaluate(problem, points)
     check_same_shape(shape, record.shape)
+    check_same_kind(
+        record.is_complex ^ (len(values) != len(few.values)), record.is_complex
+    )
     slack = record.spread / 100 + FUNCTION_ROUNDING * record.magnitude
     same = np.abs(values - few.values) <= slack[:, np.newaxis]
     # A function with noise of its own differs even on the same batch.

@@ -117,9 +117,15 @@ class Evaluator:
                 "is a function of their means. Give them the plain integrals."
             )
         chunk = Chunk(replicates, range(edges[0], edges[-1]))
-        return self.run(
+        batch = self.run(
             Request(problem, points, chunk, np.asarray(edges, dtype=np.intp))
         )
+        if batch.record.is_complex:
+            raise ValueError(
+                "Diagnostics take real values, and these are complex. Return their real "
+                "and imaginary parts as separate outputs."
+            )
+        return batch
 
     def _values(self, request: Request) -> Batch:
         indices, record = request.chunk.indices, None

@@ -41,12 +41,15 @@ class Record:
     n_evaluations: int  # of the integrand, or of the user's function that had the most
     epsilon: float  # of the floating-point type in which the values were computed
     outliers: Outliers | None = None  # for a problem with a readout
+    is_complex: bool = (
+        False  # if so, the rows of outputs are their real and imaginary parts
+    )
 
     def after(self, earlier: "Record | None") -> "Record":
         """Combine with the record of the points that came before."""
         if earlier is None:
             return self
-        check_same_shape(self.shape, earlier.shape)
+        self.check_like(earlier)
         return Record(
             self.shape,
             self.count + earlier.count,
@@ -57,7 +60,13 @@ class Record:
             self.n_evaluations + earlier.n_evaluations,
             max(self.epsilon, earlier.epsilon),
             self.outliers and self.outliers.after(earlier.outliers),
+            self.is_complex,
         )
+
+    def check_like(self, earlier: "Record") -> None:
+        """Raise unless the outputs have the shape and the kind of some earlier ones."""
+        check_same_shape(self.shape, earlier.shape)
+        check_same_kind(self.is_complex, earlier.is_complex)
 
     def kept_outputs(self) -> FloatArray:
         """Return the outputs at the points of the sample and at the outliers."""
@@ -67,7 +76,7 @@ class Record:
     @property
     def n_outputs(self) -> int:
         """The number of rows that are outputs."""
-        return math.prod(self.shape)
+        return math.prod(self.shape) * (1 + self.is_complex)
 
     @property
     def low(self) -> FloatArray:
@@ -133,6 +142,15 @@ def merge_extremes(a: Extremes, b: FloatArray | None) -> Extremes | FloatArray:
 def unexplained(values: FloatArray, slopes: FloatArray) -> FloatArray:
     """Return the outputs among (outputs + controls, n) values, less their controls."""
     return values[: len(slopes)] - slopes @ values[len(slopes) :]
+
+
+def check_same_kind(is_complex: bool, expected: bool) -> None:
+    """Raise unless a problem's values are real, or complex, as they were before."""
+    if is_complex != expected:
+        raise ValueError(
+            "The integrand gave real values at some points and complex ones at others. "
+            "Make them complex everywhere, as with .astype(complex)."
+        )
 
 
 def check_same_shape(shape: tuple[int, ...], expected: tuple[int, ...]) -> None:

@@ -14,6 +14,7 @@ from qmcest.estimators._evaluator._fingerprint import Fingerprint
 from qmcest.estimators._evaluator._outliers import Outliers
 from qmcest.estimators._evaluator._record import (
     Record,
+    check_same_kind,
     check_same_shape,
     pick_extremes,
     unexplained,
@@ -49,16 +50,20 @@ class Task:
         with metered() as meter:
             for part in chunk.split(self.block_size):
                 block = problem._inputs(self.points.block(part))
-                outputs, controls = problem._evaluate(block)
+                found = problem._evaluate(block)
+                outputs, controls, rows = (
+                    found.outputs,
+                    found.controls,
+                    found.output_rows(),
+                )
                 if filled == 0:
-                    shape, k = outputs.shape[:-1], outputs.size // part.size
+                    shape, k = outputs.shape[:-1], len(rows)
+                    is_complex = outputs.dtype.kind == "c"
                     values = np.empty((k + len(controls), chunk.size))
                 check_same_shape(outputs.shape[:-1], shape)
+                check_same_kind(outputs.dtype.kind == "c", is_complex)
                 columns = slice(filled, filled := filled + part.size)
-                values[:k, columns], values[k:, columns] = (
-                    outputs.reshape(k, -1),
-                    controls,
-                )
+                values[:k, columns], values[k:, columns] = rows, controls
         if np.isnan((kept := pick_extremes(values, self.extremes)).item(0)):
             raise self._not_finite(chunk, values, k)
         slopes, outliers = self.slopes, None
@@ -76,6 +81,7 @@ class Task:
             max(meter.n_evaluations, chunk.size * problem._traits.evaluations),
             meter.epsilon,
             outliers,
+            is_complex,
         )
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
         return Result(chunk, self.summarize(chunk, by_replicate), record)

@@ -79,6 +79,11 @@ class LinearizedLevels:
             np.array([each.integral for each in outputs]),
             self._std_errors,
         )
+        if self.tangent.is_complex:
+            raise ValueError(
+                "For MLQMCEstimator, function must be real, not complex. Return the real "
+                "and imaginary parts separately."
+            )
 
     def estimates(
         self, increments: Sequence[Sequence[Increment]], jumps: FloatArray

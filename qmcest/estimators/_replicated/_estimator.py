@@ -233,5 +233,5 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         fitted.check_fits(problem)
         rule = settings["coef"] if isinstance(settings["coef"], str) else None
         method = Method(design, rule, fitted.coef, settings["aggregate"], fitted.alpha)
-        goal = Goal(None, design.n_samples, fitted.record.shape)
+        goal = Goal(None, design.n_samples, fitted.record)
         return ReplicatedRun(problem, configuration, goal, method)

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray
+from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
 from qmcest.estimators._controls import (
     check_control_means,
@@ -164,13 +165,15 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         assert state is not None
         replicates = controlled(state.tally.means, state.coef, self.problem).T
         std_error, shape = state.std_error, self.criterion.shape
+        is_complex = state.record.is_complex
         if state.reports:
             report = state.reports[-1]
+            is_complex = report.is_complex
             changes = (replicates - state.history[-1, 0]) @ report.jacobian.T
             std_error, replicates = report.std_error, report.integral + changes
         return super().attributes() | {
-            "std_error_": as_value(std_error, shape),
-            "replicates_": replicates.reshape(-1, *shape),
+            "std_error_": as_value(join_sizes(std_error, is_complex), shape),
+            "replicates_": join_parts(replicates.T, is_complex).T.reshape(-1, *shape),
         }
 
     def deviations(self, state: ReplicatedState) -> FloatArray:

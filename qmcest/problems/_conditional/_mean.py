@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from qmcest._typing import FloatArray, Value
 from qmcest.base._directions import project
+from qmcest.base._parts import join_parts
 from qmcest.base._pilot import flattened
 from qmcest.base._traits import Flags, Values, without_controls
 from qmcest.base._underflow import UNDERFLOW
@@ -57,7 +58,8 @@ class ConditionalThreshold(Wrapper):
         x, y = self._boundary.scan(lines, TRUNCATION_RADII[0], _PILOT_CELLS)
         self._crossed = bool((y <= 0).any())
         line, cell = np.unravel_index(y.argmax(), y.shape)
-        self._shape = problem._output_shape(lines.point(int(line), x[line, cell]))
+        zeros = problem._zeros(lines.point(int(line), x[line, cell]))
+        self._shape, self._is_complex = zeros.shape[:-1], np.iscomplexobj(zeros)
         self._quadrature = rule = self._calibrate(problem, lines)
         bias = _SAFETY * (rule.rtol * rule.typical)[:, 0]
         remedy = _REMEDY
@@ -66,7 +68,7 @@ class ConditionalThreshold(Wrapper):
             bias, remedy = bias + _TRUNCATED_MASS, UNDERFLOW
         self._traits = replace(
             self._traits,
-            bias=bias if self._shape else float(bias[0]),
+            bias=bias if len(bias) > 1 else float(bias[0]),
             bias_remedy=remedy,
         )
 
@@ -102,8 +104,8 @@ class ConditionalThreshold(Wrapper):
 
         Halving alone would not do: it cannot refine a peak that no node has seen.
         """
-        zeros = np.zeros((math.prod(self._shape), 1))
-        rule = Quadrature(problem._f, zeros + _RTOL, zeros, _PILOT_PANELS)
+        zeros = np.zeros((math.prod(self._shape) * (1 + self._is_complex), 1))
+        rule = Quadrature(problem._rows, zeros + _RTOL, zeros, _PILOT_PANELS)
         fine = self._integrate(rule, lines)
         rule = replace(rule, typical=fine.size.mean(axis=1, keepdims=True))
         rule = _loosened(rule, fine.error, fine.size)
@@ -120,7 +122,9 @@ class ConditionalThreshold(Wrapper):
             np.arange(len(lines)), range(_MAX_LINES, len(lines), _MAX_LINES)
         )
         means = np.hstack([self._means(lines.take(group)) for group in groups])
-        return without_controls(means.reshape(*self._shape, -1))
+        return without_controls(
+            join_parts(means, self._is_complex).reshape(*self._shape, -1)
+        )
 
     def _means(self, lines: Lines) -> FloatArray:
         """Return the (k, n) integrals, if they are as accurate as the bias says."""

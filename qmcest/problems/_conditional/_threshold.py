@@ -5,6 +5,7 @@ import numpy as np
 from qmcest._typing import FloatArray
 from qmcest.base._function import UserFunction
 from qmcest.base._measure import Measure
+from qmcest.base._parts import split_parts
 from qmcest.base._problem import Problem
 from qmcest.base._traits import Values
 from qmcest.problems._controls import UserControls
@@ -30,9 +31,9 @@ class Threshold(Problem):
         inside = self._height(x) > 0
         controls = mapped.weigh(self._controls(x))
         if not inside.any():
-            return Values(np.zeros((*self._output_shape(x), len(inside))), controls)
+            return Values(self._zeros(x).repeat(len(inside), axis=-1), controls)
         values = self._f(x.compress(inside, axis=1))
-        outputs = np.zeros((*values.shape[:-1], len(inside)))
+        outputs = np.zeros((*values.shape[:-1], len(inside)), values.dtype)
         outputs[..., inside] = values
         return Values(mapped.weigh(outputs), controls)
 
@@ -52,10 +53,14 @@ class Threshold(Problem):
             )
         return height.ravel()
 
-    def _output_shape(self, x: FloatArray) -> tuple[int, ...]:
-        """Return the shape of the integral, even if `f` is undefined at these points."""
+    def _zeros(self, x: FloatArray) -> FloatArray:
+        """Return zeros like the values at one point, even if `f` is undefined at these."""
         with np.errstate(all="ignore"):
-            return self._f(x[:, :1].copy()).shape[:-1]
+            return np.zeros_like(self._f(x[:, :1].copy()))
+
+    def _rows(self, x: FloatArray) -> FloatArray:
+        """Return the values of `f` as real rows."""
+        return split_parts(self._f(x).reshape(-1, x.shape[1]))
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self._measure._transform(block).points
