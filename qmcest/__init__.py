@@ -15,6 +15,7 @@ from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.problems._function_of_integrals import FunctionOfIntegrals
 from qmcest.problems._integral import Integral
 from qmcest.problems._multilevel import MultilevelIntegral
+from qmcest.problems._posterior_mean import PosteriorMean
 from qmcest.problems._threshold import ThresholdIntegral
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Integral",
     "MLQMCEstimator",
     "MultilevelIntegral",
+    "PosteriorMean",
     "ReplicatedRQMCCV",
     "ThresholdIntegral",
     "show_config",

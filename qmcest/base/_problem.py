@@ -12,6 +12,7 @@ from qmcest._description import Description, built_in_class
 from qmcest._typing import FloatArray, Value
 from qmcest.base._cube import BELOW_ONE, as_block, dimension_of, to_normals
 from qmcest.base._function import UserFunction
+from qmcest.base._logs import with_exponents
 from qmcest.base._traits import Flags, ProblemTraits, Values, without_controls
 
 Step = Callable[["Problem"], "Problem"]
@@ -65,11 +66,13 @@ class Problem(Description):
         -------
         ndarray of shape (n,) or (n, ...)
             Each row depends on the same row of `u` alone. Controls are not applied,
-            nor is the function of a :class:`~qmcest.FunctionOfIntegrals`.
+            nor is the function of a :class:`~qmcest.FunctionOfIntegrals`. With
+            ``log=True`` the values are not logs, so they may overflow.
         """
         self._check_single_level()
         block = self._inputs(as_block(u, dimension_of(self)))
-        return np.moveaxis(self._evaluate(block).outputs, -1, 0).copy()
+        values = with_exponents(self._evaluate(block), 0.0)
+        return np.moveaxis(values.outputs, -1, 0).copy()
 
     # The protocol of problems. All blocks are C-ordered, and may be overwritten.
     # First what estimators ask.

@@ -13,7 +13,8 @@ from qmcest.base._parts import split_parts
 # These and a bias hold for all the outputs, or have an entry for each.
 Flags: TypeAlias = bool | NDArray[np.bool_]
 # Maps the means of a problem's outputs, in their shape, to the value that it stands for.
-Readout: TypeAlias = Callable[[NDArray[Any]], Any]
+# The second argument is the log of the factor by which each has been scaled down.
+Readout: TypeAlias = Callable[[NDArray[Any], Value], Any]
 
 
 class Values(NamedTuple):
@@ -21,6 +22,8 @@ class Values(NamedTuple):
 
     outputs: FloatArray  # (*shape, n), where the integral has that shape; maybe complex
     controls: FloatArray  # (J, n)
+    # For outputs that are scaled down, as `_logs` describes. Those have no controls.
+    exponents: FloatArray | None = None
 
     def output_rows(self) -> FloatArray:
         """Return the outputs, or their real and imaginary parts, one in each row."""
@@ -61,6 +64,8 @@ class ProblemTraits:
     bias_remedy: str = ""
     # Its value is this function of its means. All the above refers to the means.
     readout: Readout | None = None
+    # The readout is their log, so tolerances and the bias are shares of the means.
+    logarithmic: bool = False
 
     @property
     def n_controls(self) -> int:

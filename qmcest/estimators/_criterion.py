@@ -86,9 +86,11 @@ class StoppingCriterion:
         self._doubt, self._tolerance, self._rounding = doubt, tolerance, report.rounding
         self.shape, self.bias = report.shape, report.bias
         self.error = report.error + self.bias
-        self.target = (
-            tolerance.target(integral, report.one_signed) if tolerance else None
-        )
+        self.target = None
+        if tolerance and problem._traits.logarithmic:  # both tolerances are relative
+            self.target = np.log1p(tolerance.target(np.ones(k)))
+        elif tolerance:
+            self.target = tolerance.target(integral, report.one_signed)
 
         self._limit = np.full(k, np.inf) if self.target is None else self.target
         self._within = self.error <= self._limit
@@ -129,7 +131,8 @@ class StoppingCriterion:
             )
         if self._doubt[k]:
             return f"{_DOUBTS[Doubt(self._doubt[k])]} {obstacle}"
-        if advice := self._tolerance.advice(self.integral, self.error, k):
+        advice = self._tolerance.advice(self.integral, self.error, k)
+        if advice and not self.problem._traits.logarithmic:
             return advice
         if self._bias_dominated[k]:
             return "That is the rounding error of its values. Loosen the tolerance."

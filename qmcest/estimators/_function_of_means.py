@@ -32,7 +32,9 @@ class Combination:
         self.coef, self.means = self.weights @ coef, self.weights @ tangent.means
         self.record = self._combine(record)
         noise = tangent.resolution(
-            record.spread[:k], record.magnitude[:k], record.epsilon
+            record.spread[:k],
+            record.magnitude[:k] * record.amplification,
+            record.epsilon,
         )
         self._tails = [
             read_row(self.record, *each) for each in enumerate(noise.tolist())
@@ -63,6 +65,7 @@ class Combination:
             mismatches=None,
             outliers=None,
             is_complex=False,
+            exponents=None,
         )
 
 
@@ -98,8 +101,13 @@ def report_function(
     assert readout is not None
     constant = means.doubt == Doubt.NO_VARIATION
     errors = np.where(constant, EPSILON * means.magnitude, means.error)
+    log_scale = record.log_scale
+    if record.exponents is not None:
+        log_scale = np.reshape(log_scale, record.shape)
     tangent = Linearization(
-        lambda mu: readout(join_parts(mu, record.is_complex).reshape(record.shape)),
+        lambda mu: readout(
+            join_parts(mu, record.is_complex).reshape(record.shape), log_scale
+        ),
         means.integral,
         errors,
     )

@@ -64,7 +64,8 @@ class Linearization:
         with np.errstate(all="ignore"):
             value = self._call(means)
             self.shape, self.is_complex = value.shape, np.iscomplexobj(value)
-            self.value = split_parts(value.flatten())
+            parts = split_parts(value.ravel())
+            self.value = np.where(np.isfinite(parts), parts, np.nan)
             size = np.maximum(np.abs(means), errors)
             size[size == 0] = 1.0
             steps = np.clip(errors, _STEPS[0] * size, _STEPS[1] * size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
 from qmcest.estimators._diagnosis import Doubt, Judgement
@@ -65,17 +65,48 @@ def report_means(
     rounding = np.zeros(k)
     if record.epsilon:  # as EPSILON, but single values need not round at random
         size = np.abs(record.sample.values[:k]).mean(axis=1)
-        rounding += 4 * record.epsilon * np.maximum(size, np.abs(integral))
+        epsilon = np.minimum(record.epsilon * record.amplification, 1.0)
+        rounding += 4 * epsilon * np.maximum(size, np.abs(integral))
+    bias = problem._traits.bias
+    if record.exponents is not None:
+        bias = bias * np.abs(integral)
     return Report(
         record.shape,
         integral,
         error,
         doubt,
-        problem._traits.bias + rounding,
+        bias + rounding,
         rounding,
         record.magnitude[:k],
         record.one_signed[:k],
         record.is_complex,
+    )
+
+
+def report_logs(
+    means: Report, log_scale: Value, std_error: FloatArray
+) -> FunctionReport:
+    """Report the logs of some means, where a relative error r becomes -log(1 - r)."""
+    met = means.integral > 0
+    inverse = met / np.where(met, means.integral, 1.0)
+    share = np.where(met, means.error + means.bias, 0.0) * inverse
+    with np.errstate(divide="ignore"):
+        value = np.log(np.maximum(means.integral, 0)) + log_scale
+        whole = -np.log1p(-np.where(met, np.minimum(share, 1), 1))
+    size, bias = np.where(met, np.abs(value), 0.0), means.bias * inverse
+    unbounded = (whole == np.inf) & (means.doubt <= Doubt.NONE)
+    return FunctionReport(
+        means.shape,
+        value,
+        whole - bias + EPSILON * size,
+        np.where(unbounded, np.int8(Doubt.FEW_EVENTS), means.doubt),
+        bias,
+        means.rounding * inverse,
+        size + means.magnitude * inverse,
+        np.zeros(len(value), dtype=bool),
+        False,
+        np.diag(inverse),
+        std_error * inverse,
     )
 
 

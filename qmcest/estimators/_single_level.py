@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qmcest._description import as_plain, first_difference
 from qmcest._typing import FloatArray, Value
+from qmcest.base._logs import shifted
 from qmcest.base._measure import Measure, as_measure
 from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem, as_problem
@@ -29,6 +30,7 @@ from qmcest.estimators._report import (
     FunctionReport,
     Report,
     excuse_constant_parts,
+    report_logs,
     report_means,
 )
 from qmcest.estimators._run import (
@@ -56,6 +58,10 @@ class SingleLevelState(State):
     history: FloatArray  # (rounds, 2, outputs): the integral and its sampling error
     # For each round, if the value is not the means that all the above refers to.
     reports: tuple[FunctionReport, ...] = field(default=(), kw_only=True)
+
+    def shifted(self, shift: FloatArray) -> Self:
+        """Multiply what is held of each output, but for the record, by a power of 2."""
+        return replace(self, history=shifted(self.history, shift, axis=2))
 
     def check_fits(self, problem: Problem) -> None:
         """Raise unless this rule can be applied to a problem."""
@@ -119,8 +125,8 @@ class SingleLevelRun(Run[S]):
         """Return the first round or the one after the state, even if none is needed."""
         raise NotImplementedError
 
-    def advance(self, values: FloatArray, record: Record) -> S:
-        """Return the state after a round, from its values and the record of them all."""
+    def advance(self, old: S | None, values: FloatArray, record: Record) -> S:
+        """Return the state after `old`, from the new values and the record of them all."""
         raise NotImplementedError
 
     def obstacle(self, state: S) -> str:
@@ -130,6 +136,10 @@ class SingleLevelRun(Run[S]):
     def deviations(self, state: S) -> FloatArray:
         """Return (outputs, n) draws of the joint error of the means, on any scale."""
         raise NotImplementedError
+
+    def std_error(self, state: S) -> FloatArray:
+        """Return the standard errors of the means, or NaN if there are none."""
+        return np.full(len(state.coef), np.nan)
 
     def judge(self, state: S, sums: Combination) -> LinearError:
         """Return the errors of some weighted sums of the outputs."""
@@ -141,7 +151,7 @@ class SingleLevelRun(Run[S]):
             old, new = state.reports[-1], self._report_function(state)
             slack = EPSILON * old.magnitude + np.nan_to_num(old.error, posinf=0) / 100
             same = (old.shape, old.is_complex) == (new.shape, new.is_complex)
-            if not same or (abs(old.integral - new.integral) > slack).any():
+            if not (same and np.allclose(old.integral, new.integral, 0, slack, True)):
                 raise cannot_resume(
                     "X is a different problem: its function has changed"
                 )
@@ -162,10 +172,15 @@ class SingleLevelRun(Run[S]):
     def update(self, batch: Batch) -> None:
         if self.goal.fitted is not None:
             batch.record.check_like(self.goal.fitted)
-        record = batch.record.after(self.state.record if self.state else None)
-        state = self.advance(batch.values, record)
+        old, values = self.state, batch.values
+        record = batch.record.after(old.record if old else None)
+        if (shift := batch.record.shift_to(record)) is not None:
+            values = shifted(values, shift)
+        if old and (shift := old.record.shift_to(record)) is not None:
+            old, self.jumps = old.shifted(shift), Jumps(self.points)
+        state = self.advance(old, values, record)
         if self.problem._traits.readout:
-            earlier = self.state.reports if self.state else ()
+            earlier = old.reports if old else ()
             state = replace(state, reports=(*earlier, self._report_function(state)))
         elif record.is_complex:
             state = _with_parts_excused(state)
@@ -176,11 +191,14 @@ class SingleLevelRun(Run[S]):
         return report_means(self.problem, state.record, integral, error, state.doubt)
 
     def _report_function(self, state: S) -> FunctionReport:
+        means = self._report_means(state)
+        if self.problem._traits.logarithmic:
+            return report_logs(means, state.record.log_scale, self.std_error(state))
         return report_function(
             self.problem,
             state.record,
             state.coef,
-            self._report_means(state),
+            means,
             self.deviations(state),
             partial(self.judge, state),
         )

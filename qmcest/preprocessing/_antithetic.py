@@ -4,6 +4,7 @@ import numpy as np
 
 from qmcest._typing import FloatArray, Value
 from qmcest.base._cube import BELOW_ONE
+from qmcest.base._logs import with_exponents
 from qmcest.base._pilot import flattened
 from qmcest.base._problem import Problem, Step, as_problem
 from qmcest.base._traits import Flags, Values
@@ -72,6 +73,10 @@ class Mirrored(Wrapper):
         # Halving copies, which matters if a function reuses the array that it returns.
         outputs, controls = image.outputs / 2, image.controls / 2
         values = self.problem._evaluate(block)
+        if values.exponents is not None and image.exponents is not None:
+            exponents = np.maximum(values.exponents, image.exponents)
+            values = with_exponents(values, exponents)
+            outputs = with_exponents(image._replace(outputs=outputs), exponents).outputs
         outputs += values.outputs / 2
         controls += values.controls / 2
         # An odd control leaves only rounding errors, whose mean is not the control's.
@@ -79,7 +84,7 @@ class Mirrored(Wrapper):
         means = self._traits.control_means[:, np.newaxis]
         size = np.abs(values.controls).max(axis=1, keepdims=True)
         spent = np.abs(controls - means) < _CANCELLED * size
-        return Values(outputs, np.where(spent, means, controls))
+        return Values(outputs, np.where(spent, means, controls), values.exponents)
 
     def _image(self, block: FloatArray) -> FloatArray:
         if self._traits.gaussian:

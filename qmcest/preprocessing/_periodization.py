@@ -131,7 +131,9 @@ class Periodized(Wrapper):
         values = self.problem._evaluate(inputs)
         if weight is None:
             return values
-        return Values(values.outputs * weight, values.controls * weight)
+        return Values(
+            values.outputs * weight, values.controls * weight, values.exponents
+        )
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(self._change(block)[0])

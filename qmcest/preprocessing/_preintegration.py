@@ -120,7 +120,8 @@ class Preintegrated(Wrapper):
         if self.problem.dimension > 1:
             return self.problem._evaluate(self._embed(block))
         once = self.problem._evaluate(np.zeros((1, 1)))
-        return Values(*(part.repeat(block.shape[1], axis=-1) for part in once))
+        outputs, controls = (part.repeat(block.shape[1], axis=-1) for part in once[:2])
+        return Values(outputs, controls, once.exponents)
 
     def _no_boundary(self) -> ValueError:
         return ValueError("X is already preintegrated. Use Preintegration once.")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_function
 from qmcest.base._problem import Level, Levels, Problem, Step, as_levels, as_problem
 from qmcest.base._traits import Flags, ProblemTraits, Readout, Values
@@ -63,7 +63,7 @@ class FunctionOfIntegrals(Problem):
     def _is_constant(self) -> Flags:
         return self._inner._is_constant()
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Any:
+    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
         return self._inner._unseen_mass(low, high)
 
     def _check_single_level(self) -> None:
@@ -103,14 +103,16 @@ class _Composition:
     function: Callable[[Any], Any]
     inner: Readout | None
 
-    def __call__(self, means: Any) -> Any:
-        return self.function(self.inner(means) if self.inner else means[()])
+    def __call__(self, means: Any, log_scale: Value) -> Any:
+        return self.function(self.inner(means, log_scale) if self.inner else means[()])
 
 
 def _with_function(
     traits: ProblemTraits, function: Callable[[Any], Any]
 ) -> ProblemTraits:
-    return replace(traits, readout=_Composition(function, traits.readout))
+    return replace(
+        traits, readout=_Composition(function, traits.readout), logarithmic=False
+    )
 
 
 class _FunctionOfLevels:

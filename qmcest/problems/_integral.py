@@ -1,5 +1,6 @@
 """The integral of a user's function."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_array, check_bool, check_real
 from qmcest.base._function import UserFunction
-from qmcest.base._measure import Measure, as_measure
+from qmcest.base._logs import from_logs, in_logs
+from qmcest.base._measure import Mapped, Measure, as_measure
 from qmcest.base._problem import Problem
 from qmcest.base._traits import Values
 from qmcest.problems._controls import ControlFunctions, UserControls
@@ -26,6 +28,11 @@ class Integral(Problem):
         of the error. The array of points is in Fortran order, and `f` may overwrite it.
     domain : int or measure
         The dimension of a unit cube, or a domain from :mod:`qmcest.measures`.
+    log : bool, default=False
+        If True, `f` returns the logs of the values, which may be of any size or ``-inf``.
+        ``integral_`` is then the log of the integral, and ``error_`` bounds the error of
+        that log. Both ``atol`` and ``rtol`` mean the relative error of the integral.
+        There can be no controls.
     args : tuple, default=()
         Further arguments of `f`, which is called as ``f(x, *args)``. The controls do
         not get them.
@@ -38,7 +45,7 @@ class Integral(Problem):
         If False, `f` and the controls are called with one point of shape ``(d,)`` at
         a time, which is much slower.
     exact : float or array_like, default=None
-        The true value, if known. Only diagnostics use it.
+        The true value, if known, or its log. Only diagnostics use it.
 
     Attributes
     ----------
@@ -64,6 +71,7 @@ class Integral(Problem):
         f: Callable[..., Any],
         domain: int | Measure,
         *,
+        log: bool = False,
         args: tuple[Any, ...] = (),
         controls: ControlFunctions = None,
         control_means: ArrayLike | None = None,
@@ -71,18 +79,29 @@ class Integral(Problem):
         exact: ArrayLike | None = None,
     ) -> None:
         self.f, self.domain = f, domain
+        self.log = check_bool("log", log)
         self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self.vectorized = check_bool("vectorized", vectorized)
         self.exact = check_exact(exact)
         self._measure = as_measure(domain)
         self.dimension = self._measure.dimension
-        self._f = UserFunction("f", f, self.vectorized, self.args, real=False)
+        self._f = UserFunction("f", f, self.vectorized, self.args, real=self.log)
         self._controls = UserControls(controls, control_means, self.vectorized)
         self.controls, self.control_means = self._controls.given, self._controls.means
         self._traits = self._controls.traits(self._measure._gaussian)
+        if self.log:
+            if self._traits.n_controls:
+                raise ValueError(
+                    "controls cannot be used with log=True, since subtracting them can "
+                    "leave a value with no log. Drop them, or take a constant off the "
+                    "logs and integrate their exponential with log=False."
+                )
+            self._traits = in_logs(self._traits)
 
     def _evaluate(self, block: FloatArray) -> Values:
         mapped = self._measure._transform(block)
+        if self.log:
+            return from_logs(add_log_weights(self._f(mapped.points), mapped))
         controls = self._controls(mapped.points)  # before f can overwrite the points
         return Values(mapped.weigh(self._f(mapped.points)), mapped.weigh(controls))
 
@@ -92,6 +111,14 @@ class Integral(Problem):
     def _aligned(self) -> Problem:
         aligned = self._measure._aligned()
         return self if aligned is self._measure else self.replace(domain=aligned)
+
+
+def add_log_weights(logs: FloatArray, mapped: Mapped) -> FloatArray:
+    """Weigh values that are given as (..., n) logs. A point of no weight counts as 0."""
+    weights: Value = math.log(mapped.mass) if mapped.mass else -math.inf
+    if mapped.log_weights is not None:
+        weights = weights + mapped.log_weights
+    return np.where(weights > -math.inf, logs, 0.0) + weights
 
 
 def check_exact(exact: ArrayLike | None) -> Value | None:

@@ -1,13 +1,14 @@
 """One round of adaptive cubature: from new values to an estimate and its error."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from qmcest._memory import memory_limit
 from qmcest._typing import FloatArray
 from qmcest._warnings import warn
+from qmcest.base._logs import shifted
 from qmcest.base._problem import Problem
 from qmcest.estimators._adaptive import _cone
 from qmcest.estimators._adaptive._bases import BASES, Spectrum
@@ -58,6 +59,14 @@ class AdaptiveState(SingleLevelState):
     def n(self) -> int:
         """The number of points."""
         return self.spectra.shape[1]
+
+    def shifted(self, shift: FloatArray) -> Self:
+        outputs = tuple(
+            replace(output, limits=shifted(output.limits, shift[k : k + 1]))
+            for k, output in enumerate(self.outputs)
+        )
+        spectra = shifted(self.spectra, shift)
+        return replace(super().shifted(shift), spectra=spectra, outputs=outputs)
 
 
 class Method(NamedTuple):
@@ -137,8 +146,9 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         self._check_control_means(state)
         super().warn()
 
-    def advance(self, values: FloatArray, record: Record) -> AdaptiveState:
-        old = self.state
+    def advance(
+        self, old: AdaptiveState | None, values: FloatArray, record: Record
+    ) -> AdaptiveState:
         spectra = self.basis.extend(old.spectra if old else None, values)
         tails = [read_row(record, k) for k in range(record.n_outputs)]
         outputs = tuple(

@@ -25,7 +25,7 @@ def check_rows_are_independent(
     """
     few = record.fingerprint.first(_N_POINTS)
     with metered() as meter:
-        shape, values = few.evaluate(problem, points)
+        shape, values = few.evaluate(problem, points, record.exponents)
     check_same_shape(shape, record.shape)
     check_same_kind(
         record.is_complex ^ (len(values) != len(few.values)), record.is_complex
@@ -33,7 +33,9 @@ def check_rows_are_independent(
     slack = record.spread / 100 + FUNCTION_ROUNDING * record.magnitude
     same = np.abs(values - few.values) <= slack[:, np.newaxis]
     # A function with noise of its own differs even on the same batch.
-    if same.all() or not np.array_equal(values, few.evaluate(problem, points)[1], True):
+    if same.all() or not np.array_equal(
+        values, few.evaluate(problem, points, record.exponents)[1], True
+    ):
         return meter.n_evaluations
     row, column = np.argwhere(~same)[0]
     raise ValueError(

@@ -16,9 +16,11 @@ from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest._validation import check_int
 from qmcest.base._cube import BLOCK_COORDINATES
+from qmcest.base._logs import shifted
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
+from qmcest.estimators._evaluator._record import Record
 from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._evaluator._task import Result, Task
 from qmcest.estimators._evaluator._workers import open_workers
@@ -135,8 +137,8 @@ class Evaluator:
                 what = f"Keeping {len(part)} values at each of {len(indices):,} points"
                 require_memory(size, what, "Use ReplicatedRQMCCV, which keeps none.")
                 values = empty_block(len(part), len(indices))
-            record = seen.after(record)
             first = chunk.indices.start - indices.start
+            record, part = _join(record, values[:, :first], seen, part)
             values[:, first : first + chunk.size] = part
         assert record is not None
         return Batch(values, record)
@@ -147,7 +149,7 @@ class Evaluator:
         for chunk, (first, part), seen in self._results(request, summarize):
             if record is None:
                 sums = np.zeros((len(part), len(replicates), len(edges) - 1))
-            record = seen.after(record)
+            record, part = _join(record, sums, seen, part)
             r = chunk.replicates.start - replicates.start
             sums[:, r : r + part.shape[1], first : first + part.shape[2]] += part
         assert record is not None
@@ -181,6 +183,7 @@ class Evaluator:
             whole,
             before,
             extremes,
+            earlier.exponents if earlier else None,
             slopes,
             request.gradient,
         )
@@ -219,6 +222,17 @@ def noting(note: str) -> Iterator[None]:
         if note:
             error.add_note(note)
         raise
+
+
+def _join(
+    earlier: Record | None, held: FloatArray, seen: Record, part: FloatArray
+) -> tuple[Record, FloatArray]:
+    """Combine two records, and scale what is `held`, in place, and a new part to match."""
+    record = seen.after(earlier)
+    if earlier is not None and (shift := earlier.shift_to(record)) is not None:
+        held[...] = shifted(held, shift)
+    shift = seen.shift_to(record)
+    return record, part if shift is None else shifted(part, shift)
 
 
 def _clip(n: int, limits: range) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
+from qmcest.base._logs import with_exponents
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 
@@ -44,9 +45,11 @@ class Fingerprint:
         return Fingerprint(self.where[:, :n], self.values[:, :n])
 
     def evaluate(
-        self, problem: Problem, points: PointSets
+        self, problem: Problem, points: PointSets, exponents: FloatArray | None
     ) -> tuple[tuple[int, ...], FloatArray]:
         """Return the shape of a problem's outputs, and its values on these points."""
         block = np.hstack([points.point(*at) for at in self.where.T.tolist()])
         values = problem._evaluate(problem._inputs(block))
+        if exponents is not None and len(exponents) == len(values.output_rows()):
+            values = with_exponents(values, exponents)
         return values.outputs.shape[:-1], values.rows()

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcest._typing import FloatArray
+from qmcest.base._logs import shifted
 from qmcest.estimators._rules import N_EXTREMES
 
 _MOST_VALUES = 2**22
+_LONGEST_SHIFT = 500  # which leaves the weights finite
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Outliers:
                 kept |= beyond
                 kept[np.flatnonzero(tied)[: count - np.count_nonzero(beyond)]] = True
         return cls(values[:, kept], weights)
+
+    def shifted(self, shift: FloatArray) -> "Outliers":
+        """Multiply each output by a power of 2, and keep the sums as they are."""
+        back = -np.clip(shift - shift.max(), -_LONGEST_SHIFT, 0)
+        return Outliers(
+            shifted(self.values, shift), shifted(self.weights, back, axis=1)
+        )
 
     def after(self, earlier: "Outliers | None") -> "Outliers":
         """Combine with the outliers of the points that came before."""

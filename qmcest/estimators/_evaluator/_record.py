@@ -1,7 +1,7 @@
 """What is kept of a problem's values besides their sums, in bounded memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._kernels import extremes
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
+from qmcest.base._logs import LOG_2, shifted
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
@@ -44,12 +45,52 @@ class Record:
     is_complex: bool = (
         False  # if so, the rows of outputs are their real and imaginary parts
     )
+    # If the values are held scaled down, as in `base._logs`: the exponent of each row.
+    exponents: FloatArray | None = None
 
     def after(self, earlier: "Record | None") -> "Record":
         """Combine with the record of the points that came before."""
         if earlier is None:
             return self
         self.check_like(earlier)
+        if self.exponents is None or earlier.exponents is None:
+            return self._after(earlier)
+        exponents = np.maximum(self.exponents, earlier.exponents)
+        return self._rescaled(exponents)._after(earlier._rescaled(exponents))
+
+    def shift_to(self, later: "Record") -> FloatArray | None:
+        """Return any shift that brings these values to the scale of a later record."""
+        if self.exponents is None or later.exponents is None:
+            return None
+        return shift if (shift := self.exponents - later.exponents).any() else None
+
+    @property
+    def log_scale(self) -> Value:
+        """The log of the factor by which each row is scaled down."""
+        return 0.0 if self.exponents is None else LOG_2 * self.exponents
+
+    @property
+    def amplification(self) -> Value:
+        """The relative error of a value, for a unit one in what it was computed as."""
+        return (
+            1.0 if self.exponents is None else np.maximum(np.abs(self.log_scale), 1.0)
+        )
+
+    def _rescaled(self, exponents: FloatArray) -> "Record":
+        assert self.exponents is not None
+        if not (shift := self.exponents - exponents).any():
+            return self
+        fingerprint, sample = self.fingerprint, self.sample
+        return replace(
+            self,
+            extremes=shifted(self.extremes, shift, axis=1),
+            fingerprint=replace(fingerprint, values=shifted(fingerprint.values, shift)),
+            sample=replace(sample, values=shifted(sample.values, shift)),
+            outliers=self.outliers and self.outliers.shifted(shift),
+            exponents=exponents,
+        )
+
+    def _after(self, earlier: "Record") -> "Record":
         return Record(
             self.shape,
             self.count + earlier.count,
@@ -61,6 +102,7 @@ class Record:
             max(self.epsilon, earlier.epsilon),
             self.outliers and self.outliers.after(earlier.outliers),
             self.is_complex,
+            self.exponents,
         )
 
     def check_like(self, earlier: "Record") -> None:
@@ -110,11 +152,11 @@ class Record:
 
     def recognizes(self, problem: Problem, points: PointSets) -> bool:
         """Tell whether a problem gives the recorded values at the recorded points."""
-        shape, values = self.fingerprint.evaluate(problem, points)
+        shape, values = self.fingerprint.evaluate(problem, points, self.exponents)
         recorded = self.fingerprint.values
         if shape != self.shape or values.shape != recorded.shape:
             return False
-        share = 2 * FUNCTION_ROUNDING + 16 * self.epsilon
+        share = (2 * FUNCTION_ROUNDING + 16 * self.epsilon) * self.amplification
         slack = _PORTABILITY * self.spread + share * self.magnitude
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcest._typing import FloatArray
+from qmcest.base._logs import shifted
 from qmcest.base._meter import metered
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
@@ -42,11 +43,12 @@ class Task:
     request: Chunk
     before: int  # the points that come before the request in the record's sample
     extremes: FloatArray | None  # of those points
+    exponents: FloatArray | None  # of those points too
     slopes: FloatArray | None  # of their sample, once it is full
     gradient: FloatArray | None  # by which outliers are picked
 
     def __call__(self, chunk: Chunk) -> Result:
-        problem, filled = self.problem, 0
+        problem, filled, scales = self.problem, 0, []
         with metered() as meter:
             for part in chunk.split(self.block_size):
                 block = problem._inputs(self.points.block(part))
@@ -64,13 +66,17 @@ class Task:
                 check_same_kind(outputs.dtype.kind == "c", is_complex)
                 columns = slice(filled, filled := filled + part.size)
                 values[:k, columns], values[k:, columns] = rows, controls
-        if np.isnan((kept := pick_extremes(values, self.extremes)).item(0)):
+                if found.exponents is not None:
+                    scales.append((columns, found.exponents))
+        exponents = _share_exponents(values, scales) if scales else None
+        if np.isnan(
+            (kept := pick_extremes(values, None if scales else self.extremes)).item(0)
+        ):
             raise self._not_finite(chunk, values, k)
         slopes, outliers = self.slopes, None
         sample = Sample.of(values, k, chunk, self.before + self.request.offset(chunk))
-        if problem._traits.readout:
-            weights = np.empty((0, k)) if self.gradient is None else self.gradient
-            outliers = Outliers.of(values[:k, sample.values.shape[1] :], weights)
+        if problem._traits.readout and not problem._traits.logarithmic:
+            outliers = self._outliers(values[:k, sample.values.shape[1] :], exponents)
         record = Record(
             shape,
             chunk.size,
@@ -82,9 +88,19 @@ class Task:
             meter.epsilon,
             outliers,
             is_complex,
+            exponents,
         )
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
         return Result(chunk, self.summarize(chunk, by_replicate), record)
+
+    def _outliers(self, outputs: FloatArray, exponents: FloatArray | None) -> Outliers:
+        if self.gradient is None:
+            return Outliers.of(outputs, np.empty((0, len(outputs))))
+        weights = self.gradient
+        if exponents is not None and self.exponents is not None:
+            earlier = Outliers(outputs[:, :0], weights)
+            weights = earlier.shifted(self.exponents - exponents).weights
+        return Outliers.of(outputs, weights)
 
     def _not_finite(
         self, chunk: Chunk, values: FloatArray, n_outputs: int
@@ -101,3 +117,13 @@ class Task:
             f"{name} is not finite: it gave {values[row, column]} at the point {point}. "
             "Make it return a finite value everywhere in the domain."
         )
+
+
+def _share_exponents(
+    values: FloatArray, scales: list[tuple[slice, FloatArray]]
+) -> FloatArray:
+    """Bring blocks of columns, in place, from their own exponents to the largest."""
+    exponents = np.max([own for _, own in scales], axis=0)
+    for columns, own in scales:
+        values[:, columns] = shifted(values[:, columns], own - exponents)
+    return exponents

@@ -75,7 +75,7 @@ class LinearizedLevels:
         self._outputs = outputs
         self._std_errors = np.array([each.std_error for each in outputs])
         self.tangent = Linearization(
-            lambda mu: readout(mu.reshape(shape)),
+            lambda mu: readout(mu.reshape(shape), 0.0),
             np.array([each.integral for each in outputs]),
             self._std_errors,
         )

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray
+from qmcest.base._logs import shifted
 from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
 from qmcest.estimators._controls import (
@@ -78,6 +79,10 @@ class ReplicatedState(SingleLevelState):
         """The values alone."""
         return Tally(self.edges, self.sums, self.record)
 
+    def shifted(self, shift: FloatArray) -> Self:
+        sums, std_error = shifted(self.sums, shift), shifted(self.std_error, shift)
+        return replace(super().shifted(shift), sums=sums, std_error=std_error)
+
 
 class ReplicatedRun(SingleLevelRun[ReplicatedState]):
     """Carries a problem from each state to a larger one, and reads tallies."""
@@ -139,8 +144,10 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
             else ""
         )
 
-    def advance(self, values: FloatArray, record: Record) -> ReplicatedState:
-        old, design = self.state, self._next_design()
+    def advance(
+        self, old: ReplicatedState | None, values: FloatArray, record: Record
+    ) -> ReplicatedState:
+        design = self._next_design()
         edges = self._segments(design).edges
         tally = Tally(
             edges, joined(old.tally, values, edges) if old else values, record
@@ -181,6 +188,9 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
             self._independent_means(state.tally).T, state.coef, self.problem
         )
         return means - means.mean(axis=1, keepdims=True)
+
+    def std_error(self, state: ReplicatedState) -> FloatArray:
+        return state.std_error
 
     def judge(self, state: ReplicatedState, sums: Combination) -> LinearError:
         tally = Tally(state.edges, sums.rows(state.sums), sums.record)
