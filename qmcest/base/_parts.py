@@ -8,9 +8,13 @@ from numpy.typing import NDArray
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array
 
+_FLOAT = np.dtype(np.float64)
+
 
 def as_number_array(name: str, value: Any) -> NDArray[Any]:
     """Convert to complex128 if there are complex numbers, and otherwise to float64."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value
     try:
         is_complex = np.iscomplexobj(value)
     except (TypeError, ValueError):  # of which as_real_array gives a better account

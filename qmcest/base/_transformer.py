@@ -116,7 +116,7 @@ def _on_each(transform: Callable[..., Any]) -> Callable[..., Any]:
                 f"Integral, got {wrong[0]!r:.80}."
             )
         for old, new in zip(problems, easier, strict=True):
-            if old._traits.readout and not new._traits.readout:
+            if as_problem(old)._traits.readout and not new._traits.readout:
                 raise ValueError(
                     f"The value of X is a function of its means, which "
                     f"{type(self).__name__} has dropped. Transform the integrals first, "

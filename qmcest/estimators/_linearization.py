@@ -62,7 +62,14 @@ class Linearization:
     ) -> None:
         self._function, self.means = function, means
         with np.errstate(all="ignore"):
-            value = self._call(means)
+            try:
+                value = self._call(means)
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                error.add_note(
+                    "function gets the estimates of all the integrals as one argument, and "
+                    "must take rough ones too. Where it has no value, it may return NaN."
+                )
+                raise
             self.shape, self.is_complex = value.shape, np.iscomplexobj(value)
             parts = split_parts(value.ravel())
             self.value = np.where(np.isfinite(parts), parts, np.nan)

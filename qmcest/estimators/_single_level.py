@@ -147,6 +147,8 @@ class SingleLevelRun(Run[S]):
 
     def resume(self, state: S) -> None:
         """Go on from an earlier state."""
+        if bool(state.reports) != bool(self.problem._traits.readout):
+            raise cannot_resume("only one of the two problems is a plain integral")
         if state.reports:
             old, new = state.reports[-1], self._report_function(state)
             slack = EPSILON * old.magnitude + np.nan_to_num(old.error, posinf=0) / 100

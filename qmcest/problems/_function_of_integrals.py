@@ -25,7 +25,7 @@ class FunctionOfIntegrals(Problem):
         ``coef_`` refers to its outputs.
     function : callable
         Maps the value of `problem`, a float or an array, to a number or an array. With
-        ``k`` integrals it is called about ``4 * k + 64`` times in each round.
+        ``k`` integrals it is called ``4 * k`` times in each round, and up to 200 more.
 
     Attributes
     ----------

@@ -94,7 +94,9 @@ def check_problem(problem: Problem) -> None:
         _check_levels(rules, problem)
         return
     u = _points(rules, problem)
-    with rules.trying("evaluate must return a row of numbers for each point"):
+    with rules.trying(
+        "evaluate must return a row of real values, or complex ones, for each point"
+    ):
         as_problem(problem).evaluate(u)
     expected = rules.require_pointwise("evaluate", problem.evaluate, u)
     rules.require(np.isfinite(expected), "the values must be finite")

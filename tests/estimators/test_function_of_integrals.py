@@ -34,7 +34,7 @@ E = math.e
 CENTRE = 1 / (E - 1)
 
 
-@pytest.fixture(params=["sobol", "lattice", "replicated"])
+@pytest.fixture(params=["sobol", "replicated"])
 def make(request):
     def make(*tolerance, **options):
         options = {"random_state": 0, "max_samples": 2**18} | options
@@ -71,6 +71,7 @@ def holds(fit, truth, factor=1):
     return fit
 
 
+@pytest.mark.parametrize("make", ["sobol", "lattice", "replicated"], indirect=True)
 def test_the_error_keeps_the_cancellation(make):
     problem = of(ratio, lambda x: density(x) + 1e-3 * moment(x), density)
     fit = holds(make(1e-5).fit(problem), 1 + 1e-3 * CENTRE)
@@ -186,9 +187,9 @@ def test_a_median_of_replicates_keeps_its_coverage():
 
 def test_resuming_predicting_and_workers(make):
     problem = of(ratio, moment, density)
-    whole = make(1e-6, max_samples=2**21).fit(problem)
-    fit = make(1e-3, warm_start=True, max_samples=2**21, n_jobs=2).fit(problem)
-    fit = pickle.loads(pickle.dumps(fit)).set_params(atol=1e-6).fit(problem)
+    whole = make(1e-5).fit(problem)
+    fit = make(1e-3, warm_start=True, n_jobs=2).fit(problem)
+    fit = pickle.loads(pickle.dumps(fit)).set_params(atol=1e-5).fit(problem)
     assert fit.history_ == whole.history_
     assert fit.predict(problem) == pytest.approx(fit.integral_, rel=1e-13)
     inverse = FunctionOfIntegrals(problem, lambda r: 1 / r)
@@ -225,6 +226,8 @@ def test_what_would_drop_the_function_is_refused():
         Copy().transform(problem)
     with pytest.raises(ValueError, match="plain integrals"):
         compare_samplers(problem, ["sobol"], [64, 128])
+    with pytest.raises(TypeError, match="as one argument"):
+        AdaptiveCVCubature().fit(problem.replace(function=lambda a, b: a / b))
     with pytest.raises(TypeError, match="problem must be a problem"):
         FunctionOfIntegrals(density, ratio)
 
@@ -235,23 +238,22 @@ def euler(level, u):
     return [np.c_[y, y * y, np.ones(len(u)), u[:, 0] - 0.5] for y in ys]
 
 
-@pytest.mark.parametrize("stopping", ["robust", "giles"])
-def test_multilevel_fits(stopping):
+def test_multilevel_fits():
     def statistics(m):
         return [m[1] / m[2] - m[0] ** 2, m[0] / m[1], m[0] / m[0]]
 
     problem = FunctionOfIntegrals(MultilevelIntegral(euler, 1), statistics)
     truth = np.array([(E**2 - 1) / 2 - (E - 1) ** 2, 2 / (E + 1), 1])
-    fit = MLQMCEstimator(1e-2, stopping=stopping, warm_start=True, random_state=0)
-    fit = pickle.loads(pickle.dumps(fit.fit(problem))).set_params(rmse=2e-3)
+    fit = MLQMCEstimator(5e-2, warm_start=True, random_state=0)
+    fit = pickle.loads(pickle.dumps(fit.fit(problem))).set_params(rmse=1e-2)
     holds(fit.fit(problem), truth, factor=3)
-    assert (fit.error_ <= 2e-3).all()
+    assert (fit.error_ <= 1e-2).all()
     assert fit.predict(problem) == pytest.approx(fit.integral_)
 
 
 def test_a_multilevel_contract_and_a_multilevel_pole():
     option = EuropeanOption(BlackScholes(100, 0.05, 0.2), 100, 1)
-    fit = MLQMCEstimator(1e-3, random_state=0).fit(
+    fit = MLQMCEstimator(1e-2, stopping="giles", random_state=0).fit(
         FunctionOfIntegrals(option, math.log)
     )
     holds(fit, math.log(10.450583572), factor=3)

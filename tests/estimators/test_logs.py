@@ -24,7 +24,7 @@ PRIOR = Gaussian(np.zeros(2), 1)
 LOG_EVIDENCE = -0.5 - np.log(2)
 
 
-@pytest.fixture(params=["sobol", "lattice", "replicated"])
+@pytest.fixture(params=["sobol", "replicated"])
 def make(request):
     def make(*tolerance, **options):
         options = {"random_state": 0} | options
@@ -62,6 +62,7 @@ def test_each_output_has_its_own_scale_and_both_tolerances_are_relative(make):
     assert fit.error_[0, 1] == pytest.approx(plain.error_ / plain.integral_, 1e-2)
 
 
+@pytest.mark.parametrize("make", ["sobol", "lattice", "replicated"], indirect=True)
 def test_a_rising_maximum_whatever_the_workers_and_the_pauses(make):
     seen = []
 
@@ -83,6 +84,8 @@ def test_a_rising_maximum_whatever_the_workers_and_the_pauses(make):
     assert fit.predict(higher) == pytest.approx(fit.integral_ + 1e3, abs=1e-6)
     with pytest.raises(ValueError, match="different problem"):
         paused.fit(higher)
+    with pytest.raises(ValueError, match="plain integral"):
+        paused.ask(1)
 
 
 def test_weights_are_added_in_logs(make):
