@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array
 from qmcest.base._function import UserFunction
+from qmcest.base._measure import Measure
 from qmcest.base._traits import ProblemTraits
 
 ControlFunctions: TypeAlias = Callable[..., Any] | Iterable[Callable[..., Any]] | None
@@ -39,10 +40,11 @@ class UserControls:
         if self._count < len(named):
             raise self._miscounted(len(named))
 
-    def traits(self, gaussian: bool) -> ProblemTraits:
-        """Return the traits of a user's problem with these controls."""
+    def traits(self, measure: Measure) -> ProblemTraits:
+        """Return the traits of a user's problem with these controls, on a domain."""
         return ProblemTraits(
-            gaussian=gaussian,
+            gaussian=measure._gaussian,
+            constant=measure._empty,
             user_code=True,
             control_means=np.empty(0) if self.means is None else self.means,
             control_names=self._names(),

@@ -88,7 +88,7 @@ class Integral(Problem):
         self._f = UserFunction("f", f, self.vectorized, self.args, real=self.log)
         self._controls = UserControls(controls, control_means, self.vectorized)
         self.controls, self.control_means = self._controls.given, self._controls.means
-        self._traits = self._controls.traits(self._measure._gaussian)
+        self._traits = self._controls.traits(self._measure)
         if self.log:
             if self._traits.n_controls:
                 raise ValueError(

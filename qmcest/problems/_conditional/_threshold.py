@@ -23,7 +23,7 @@ class Threshold(Problem):
     ) -> None:
         self._f, self._boundary, self._measure = f, boundary, measure
         self.dimension = measure.dimension
-        self._controls, self._traits = controls, controls.traits(measure._gaussian)
+        self._controls, self._traits = controls, controls.traits(measure)
 
     def _evaluate(self, block: FloatArray) -> Values:
         mapped = self._measure._transform(block)
