@@ -26,7 +26,8 @@ from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._run import FitConfiguration, Progress, Run, as_value
-from qmcest.estimators._single_level import Goal, SingleLevelCubature
+from qmcest.estimators._single_level import Goal
+from qmcest.estimators._stepping import SingleLevelCubature
 from qmcest.estimators._told import Question
 from qmcest.estimators._tolerance import Tolerance
 from qmcest.samplers._base import Sampler

@@ -17,7 +17,8 @@ from qmcest.estimators._replicated._rounds import (
     ReplicatedState,
 )
 from qmcest.estimators._run import FitConfiguration
-from qmcest.estimators._single_level import Goal, SingleLevelCubature
+from qmcest.estimators._single_level import Goal
+from qmcest.estimators._stepping import SingleLevelCubature
 from qmcest.estimators._told import Question
 from qmcest.estimators._tolerance import Tolerance
 from qmcest.samplers._base import Sampler
