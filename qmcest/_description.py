@@ -103,6 +103,10 @@ class Description:
         stored = vars(self)
         return {name: stored[name] for name in defaults_of(kind) if name in stored}
 
+    def _identity(self) -> dict[str, Any]:
+        """Return the arguments that must be the same for a fit to resume."""
+        return {name: x for name, x in self._arguments().items() if name != "exact"}
+
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and name in vars(self):
             kind: type = type(self)
@@ -207,8 +211,7 @@ def as_plain(value: Any) -> Any:
     What cannot be described, such as a function, becomes None.
     """
     if isinstance(value, Description):
-        arguments = value._arguments()
-        arguments.pop("exact", None)  # a note about a problem, not a part of it
+        arguments = value._identity()
     elif hasattr(value, "get_params") and not isinstance(value, type):
         arguments = value.get_params(deep=False)
     elif isinstance(value, list | tuple):

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from qmcest._typing import FloatArray, Value
 from qmcest.base._problem import Problem
 from qmcest.base._traits import Flags
@@ -21,6 +23,12 @@ class Wrapper(Problem):
         self.problem, self.exact = problem, problem.exact
         self.dimension = dimension or problem.dimension
         self._traits = replace(problem._traits, **changes)
+
+    def _identity(self) -> dict[str, Any]:
+        # A learned array has other rounding errors on another CPU. It does not change the
+        # mean, so the values at a fit's remembered points are test enough.
+        arguments = super()._identity().items()
+        return {name: x for name, x in arguments if not isinstance(x, np.ndarray)}
 
     def _is_constant(self) -> Flags:
         return self._constant

@@ -157,6 +157,19 @@ def test_a_pickled_pipeline_resumes_where_a_cold_fit_ends(estimator, asian):
         warm.fit(asian(101))
 
 
+def test_learned_arrays_may_differ_by_rounding_but_no_more(asian):
+    estimator = AdaptiveCVCubature(warm_start=True, random_state=0)
+    pipe = make_pipeline(Preintegration(), ActiveSubspace(), estimator).fit(asian())
+    pipe[0].direction_ *= 1 + 2e-16
+    pipe[1].components_ += 1e-15
+    size = estimator.n_samples_
+    estimator.set_params(atol=estimator.error_ / 2).fit(pipe[:-1].transform(asian()))
+    assert estimator.n_samples_ > size
+    pipe[1].components_ *= -1
+    with pytest.raises(ValueError, match="different problem"):
+        estimator.fit(pipe[:-1].transform(asian()))
+
+
 def test_a_pipeline_fitted_on_local_functions_pickles_and_resumes():
     problem, _ = exchange()
     pipe = pipeline(STEPS, warm_start=True).fit(problem)
