@@ -2,37 +2,39 @@
 
 from libc.math cimport INFINITY, fabs, hypot
 
+from qmcest._kernels.vecmath cimport vec_max, vec_min
+
 cdef enum:
-    MOST_LEVELS = 32
+    MOST_LEVELS = 10
+    MOST_SLICES = 1024
 
 
 def accumulate(
-    const double[:, :] u not None,
-    const double[:, :] values not None,
-    const double[:] centres not None,
+    const double[:, ::1] u not None,
+    const double[:, ::1] terms not None,
     double[:, :, ::1] sums not None,
 ):
-    """Count the points in each slice along each axis, and add up their centred values.
-
-    `sums` has shape (d, 1 + rows, slices), with the counts first.
-    """
-    cdef Py_ssize_t r, j, i, k, last = sums.shape[2] - 1
-    cdef double x
+    """Add each point's (n, k) terms to its slice along each axis, in (d, slices, k) sums."""
+    cdef Py_ssize_t r, j, i, k = terms.shape[1], n = u.shape[1]
+    cdef double x, first, second, count = sums.shape[1]
+    cdef double* cell
     if not (
         sums.shape[0] == u.shape[0]
-        and sums.shape[1] - 1 == values.shape[0] == centres.shape[0]
-        and values.shape[1] == u.shape[1]
-        and last >= 0
+        and sums.shape[2] == k >= 2
+        and terms.shape[0] == n
+        and count > 0
     ):
-        raise ValueError("The values and the sums do not fit the points.")
+        raise ValueError("The terms and the sums do not fit the points.")
     with nogil:
         for j in range(u.shape[0]):
-            for i in range(u.shape[1]):
-                x = u[j, i] * (last + 1)
-                k = <Py_ssize_t>x if 0 <= x < last else last
-                sums[j, 0, k] += 1
-                for r in range(values.shape[0]):
-                    sums[j, r + 1, k] += values[r, i] - centres[r]
+            for i in range(n):
+                x = vec_min(vec_max(u[j, i] * count, 0.0), count - 1)
+                cell = &sums[j, 0, 0] + k * <Py_ssize_t>x
+                # Most problems have one output, and then this is one vector addition.
+                first, second = cell[0] + terms[i, 0], cell[1] + terms[i, 1]
+                cell[0], cell[1] = first, second
+                for r in range(2, k):
+                    cell[r] += terms[i, r]
 
 
 # The central third differences of the means at one resolution.
@@ -46,18 +48,25 @@ cdef Differences differences(
     const double* sums, const double* counts, Py_ssize_t n
 ) noexcept nogil:
     """A jump makes one difference its height, and adds at most 4 heights over 4 of them."""
-    cdef Py_ssize_t i
-    cdef double a = 0, b = 0, c = 0, d = 0, e, size, largest = 0, total = 0, place = 0
+    cdef Py_ssize_t i, empty = 0
+    cdef double m[MOST_SLICES]
+    cdef double size[MOST_SLICES]
+    cdef double largest = 0, even = 0, odd = 0, place = 0
     for i in range(n):
-        if counts[i] == 0:
-            return Differences(INFINITY, INFINITY, 0)
-        e = sums[i] / counts[i]
-        size = fabs(e - a - 2 * (d - b)) if i >= 4 else 0.0
-        if size > largest:
-            largest, place = size, min(i - 1.5, n - i + 1.5)
-        total += size
-        a, b, c, d = b, c, d, e
-    return Differences(largest, (total - 4 * largest) / (n - 4 - 4), place)
+        empty |= counts[i] == 0
+        m[i] = sums[i] / counts[i]
+    if empty:
+        return Differences(INFINITY, INFINITY, 0)
+    for i in range(4, n):
+        size[i] = fabs(m[i] - m[i - 4] - 2 * (m[i - 1] - m[i - 3]))
+    for i in range(5, n, 2):
+        even, odd = even + size[i - 1], odd + size[i]
+        largest = vec_max(largest, vec_max(size[i - 1], size[i]))
+    for i in range(4, n if largest else 0):
+        if size[i] == largest:
+            place = min(i - 1.5, n - i + 1.5)
+            break
+    return Differences(largest, (even + odd - 4 * largest) / (n - 4 - 4), place)
 
 
 cdef inline void halve(double* sums, Py_ssize_t n) noexcept nogil:
@@ -90,42 +99,42 @@ cdef double lasting_outlier(
 
 
 def jumps(
-    double[:, :, ::1] sums not None,
+    const double[:, :, ::1] sums not None,
     Py_ssize_t fewest,
     double ratio,
     double share,
     const double[::1] margins not None,
-    double[::1] counts not None,
     double[::1] out not None,
 ):
     """Write the root sum of squares over the axes of each row's largest jump.
 
-    The slices of `accumulate` are merged in pairs down to the `fewest`, which overwrites
-    them. A difference is a jump if it is `ratio` times the others, and if each other
-    resolution has one of that `share` of its size. One within the row's margin of a face,
-    in slices, does not count. An empty slice at the coarsest resolution gives infinity.
-    `counts` is a workspace with an entry for each slice.
+    The first of the `sums` of `accumulate` counts the points. The slices are merged in
+    pairs down to the `fewest`. A difference is a jump if it is `ratio` times the others,
+    and if each other resolution has one of that `share` of its size. One within the row's
+    margin of a face, in slices, does not count. An empty slice at the coarsest resolution
+    gives infinity.
     """
-    cdef Py_ssize_t j, r, n, level
+    cdef Py_ssize_t j, r, i, n, level
     cdef double height
+    cdef double counts[MOST_SLICES]
+    cdef double totals[MOST_SLICES]
     cdef Differences found[MOST_LEVELS]
     if not (
-        sums.shape[1] - 1 == out.shape[0] == margins.shape[0]
-        and 8 < fewest <= sums.shape[2] == counts.shape[0]
+        sums.shape[2] - 1 == out.shape[0] == margins.shape[0]
+        and 8 < fewest <= sums.shape[1] <= MOST_SLICES
     ):
-        raise ValueError("The workspace and the output do not fit the sums.")
+        raise ValueError("The output does not fit the sums.")
     with nogil:
         out[:] = 0.0
         for j in range(sums.shape[0]):
             for r in range(out.shape[0]):
-                level = 0
-                for n in range(sums.shape[2]):
-                    counts[n] = sums[j, 0, n]
-                n = sums.shape[2]
-                while n >= fewest and level < MOST_LEVELS:
-                    found[level] = differences(&sums[j, r + 1, 0], &counts[0], n)
-                    halve(&sums[j, r + 1, 0], n)
-                    halve(&counts[0], n)
+                level, n = 0, sums.shape[1]
+                for i in range(n):
+                    counts[i], totals[i] = sums[j, i, 0], sums[j, i, r + 1]
+                while n >= fewest:
+                    found[level] = differences(totals, counts, n)
+                    halve(totals, n)
+                    halve(counts, n)
                     level, n = level + 1, n // 2
                 height = lasting_outlier(found, level, ratio, share, margins[r])
                 out[r] = hypot(out[r], height)

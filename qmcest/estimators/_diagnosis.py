@@ -1,6 +1,7 @@
 """The shared rules, applied to the record of a single-level fit."""
 
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ from qmcest.estimators._evaluator._record import (
     pick_extremes,
 )
 from qmcest.estimators._rules import (
+    SliceMeans,
     Tail,
     gap_height,
-    jump_height,
     read_tail,
     unseen_event,
 )
@@ -96,12 +97,8 @@ class Diagnosis:
         coef: FloatArray,
         alpha: float = 0.01,
     ) -> None:
-        self._problem, self._record, self._coef, self._alpha = (
-            problem,
-            record,
-            coef,
-            alpha,
-        )
+        self._problem, self._record = problem, record
+        self._coef, self._alpha = coef, alpha
         self._size = self._with_controls(record.magnitude)
         self._allowances = [self._allowance(k, tail) for k, tail in enumerate(tails)]
         self.inflation = np.array([each.tail.inflation for each in self._allowances])
@@ -181,19 +178,18 @@ class Diagnosis:
             mismatch = unseen_event(record.spread.item(k), record.count, self._alpha)
             return _Allowance(tail, tail.frequent, mismatch)
         left = _read(kept[:, 0], n, fitted, rounding, record.count / n)
-        if (
-            not left.trusted
-        ):  # the sample may hold few of the events that all the points do
+        if not left.trusted:
+            # The sample may hold few of the events that all the points do.
             left = tail._replace(inflation=(best if best.trusted else tail).inflation)
         return _Allowance(left, tail.frequent)
 
 
 class Jumps:
-    """Finds the jumps in a fit's outputs, and remembers them once its sample is full."""
+    """Finds the jumps in a fit's outputs, and keeps what the next round can build on."""
 
     def __init__(self, points: PointSets) -> None:
         self._points = points
-        self._known: tuple[Any, FloatArray] = (None, np.empty(0))
+        self._key: Any = None
 
     def heights(self, record: Record, rows: list[int], coef: FloatArray) -> FloatArray:
         """Return the height of the jumps in some outputs, with or without their controls.
@@ -203,19 +199,21 @@ class Jumps:
         """
         points, sample = self._points, record.sample
         values = both = sample.values[rows]
-        if self._known[0] != (key := (values.shape[1], rows, coef.tolist())):
-            if coef.any():
-                both = np.vstack(
-                    [values, values - coef @ sample.values[sample.n_outputs :]]
-                )
-            heights = jump_height(
-                sample.blocks(points), both, points.dimension, len(both) - len(rows)
+        if coef.any():
+            # Unlike a matrix product, this rounds alike whatever the size of the sample.
+            controls = zip(coef.T, sample.values[sample.n_outputs :], strict=True)
+            both = np.vstack([values, values - sum(np.outer(*x) for x in controls)])
+        if self._key != (key := (rows, coef.tolist())):
+            n_inner = len(both) - len(rows)
+            self._key, self._means = (
+                key,
+                SliceMeans(points.dimension, len(both), n_inner),
             )
-            self._known = key, heights.reshape(-1, len(rows)).max(axis=0)
+        heights = self._means.jump_heights(both, partial(sample.blocks, points))
         if record.count > values.shape[1]:
             values = np.hstack([values, *record.extremes[:, rows]])
         gaps = [gap_height(row, 1 + points.tent) for row in values]
-        return np.maximum(self._known[1], gaps)
+        return np.maximum(heights.reshape(-1, len(rows)).max(axis=0), gaps)
 
 
 def _read(

@@ -249,11 +249,8 @@ class SingleLevelRun(Run[S]):
                 as_value(each.error + each.bias, each.shape),
             )
         if not state.reports:
-            shape, is_complex, bias = (
-                state.record.shape,
-                state.record.is_complex,
-                self.criterion.bias,
-            )
+            shape, is_complex = state.record.shape, state.record.is_complex
+            bias = self.criterion.bias
             for integral, error in state.history:
                 yield (
                     as_value(join_parts(integral, is_complex), shape),

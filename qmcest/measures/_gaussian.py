@@ -53,9 +53,7 @@ class Gaussian(Measure):
         self._factor = None if independent else principal_factor(self.cov)
 
     def _rebuild(self) -> None:
-        if self.cov.shape == (
-            1,
-        ):  # it was given as one number, or may as well have been
+        if self.cov.shape == (1,):  # it was one number, or may as well have been
             vars(self)["cov"] = self.cov.item()
         super()._rebuild()
 

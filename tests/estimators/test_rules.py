@@ -10,9 +10,9 @@ from scipy import stats
 from qmcest._kernels import extremes, slices
 from qmcest.estimators._evaluator._record import merge_extremes, pick_extremes
 from qmcest.estimators._rules import (
+    SliceMeans,
     effective_count,
     gap_height,
-    jump_height,
     read_tail,
     unseen_event,
 )
@@ -82,10 +82,15 @@ def test_a_rare_payoff_is_no_heavy_tail():
     assert tail_of(np.maximum(np.log(70 / N / MIDPOINTS), 0)).trusted
 
 
+def jump_height(u, values, means=None):
+    means = means or SliceMeans(u.shape[1], 1)
+    return means.jump_heights(values[np.newaxis], lambda i: [u[i:].T.copy()])[0]
+
+
 def heights(f, d, sampler):
     for seed in range(20):
         u = sampler.sample(N, d, random_state=seed)
-        yield jump_height([np.ascontiguousarray(u.T)], f(u)[np.newaxis], d)[0]
+        yield jump_height(u, f(u))
 
 
 @pytest.mark.parametrize("sampler", [Sobol(), Lattice()], ids=str)
@@ -110,7 +115,14 @@ def test_a_continuous_function_has_next_to_no_jump(f):
 
 
 def test_too_few_points_exclude_no_jump():
-    assert jump_height([np.full((1, 8), 0.5)], np.zeros((1, 8)), 1) == np.inf
+    assert jump_height(np.full((8, 1), 0.5), np.zeros(8)) == np.inf
+
+
+def test_a_growing_sample_gives_the_heights_of_a_fresh_one():
+    u = Sobol().sample(2**13, 3, random_state=0)
+    values, means = (u[:, 1] < 0.3) + u.prod(axis=1), SliceMeans(3, 1)
+    for n in (8, 64, 1024, 1024, 3000, 2**13):
+        assert jump_height(u[:n], values[:n], means) == jump_height(u[:n], values[:n])
 
 
 def test_a_gap_in_the_values_shows_a_jump_at_a_face():
@@ -126,10 +138,11 @@ def test_a_gap_in_the_values_shows_a_jump_at_a_face():
         lambda z: extremes.collect(z((1, 3)), z((2, 1, 3)), z((2, 1, 4))),
         lambda z: extremes.deviations(z((2, 3)), 0, 0, z(4)),
         lambda z: extremes.merge(z((2, 1, 4)), z((2, 1, 3)), z((2, 1, 4))),
-        lambda z: slices.accumulate(z((2, 3)), z((1, 4)), z(1), z((2, 2, 8))),
-        lambda z: slices.accumulate(z((2, 3)), z((1, 3)), z(1), z((2, 2, 0))),
-        lambda z: slices.jumps(z((2, 2, 32)), 16, 1, 1, z(1), z(16), z(1)),
-        lambda z: slices.jumps(z((2, 2, 8)), 16, 1, 1, z(1), z(8), z(1)),
+        lambda z: slices.accumulate(z((2, 3)), z((4, 2)), z((2, 8, 2))),
+        lambda z: slices.accumulate(z((2, 3)), z((3, 2)), z((2, 0, 2))),
+        lambda z: slices.accumulate(z((2, 3)), z((3, 1)), z((2, 8, 1))),
+        lambda z: slices.jumps(z((2, 2048, 2)), 16, 1, 1, z(1), z(1)),
+        lambda z: slices.jumps(z((2, 8, 2)), 16, 1, 1, z(1), z(1)),
     ],
 )
 def test_the_kernels_check_the_shapes_they_rely_on(call):

@@ -238,9 +238,8 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             blind = diagnosis.doubt(error) == Doubt.NO_VARIATION
             error = np.where(blind, np.inf, error + diagnosis.rounding)
             return Judgement(error, blind * np.int8(Doubt.NO_VARIATION))
-        if (
-            self.traits.digital_shift_only
-        ):  # the points lie alike in their cells, as for a jump
+        if self.traits.digital_shift_only:
+            # The points lie alike in their cells, as for a jump.
             error = np.maximum(error, record.spread[:count] / n)
         # The Fourier coefficients of a jump do not vanish, wherever it lies, unless a
         # control takes them off.

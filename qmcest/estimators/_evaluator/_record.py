@@ -42,9 +42,7 @@ class Record:
     n_evaluations: int  # of the integrand, or of the user's function that had the most
     epsilon: float  # of the floating-point type in which the values were computed
     outliers: Outliers | None = None  # for a problem with a readout
-    is_complex: bool = (
-        False  # if so, the rows of outputs are their real and imaginary parts
-    )
+    is_complex: bool = False  # if so, outputs have rows of real and imaginary parts
     # If the values are held scaled down, as in `base._logs`: the exponent of each row.
     exponents: FloatArray | None = None
 

@@ -75,14 +75,13 @@ class Sample:
                 chunks.append(limits)
         return Sample(values, self.n_outputs, np.array(chunks, dtype=np.int64))
 
-    def blocks(self, points: PointSets) -> Iterator[FloatArray]:
-        """Draw the points again, in the order of the values."""
-        left, size = (
-            self.values.shape[1],
-            max(BLOCK_COORDINATES // points.dimension, 32),
-        )
+    def blocks(self, points: PointSets, skip: int = 0) -> Iterator[FloatArray]:
+        """Draw the points again, in the order of the values, but for the first `skip`."""
+        size = max(1 << (BLOCK_COORDINATES // points.dimension).bit_length() >> 1, 32)
+        n, done = self.values.shape[1], 0
         for first, last, start, stop in self.chunks.tolist():
             for part in Chunk(range(first, last), range(start, stop)).split(size):
-                if left > 0:
-                    yield points.block(part)[:, :left]
-                left -= part.size
+                if done < n and done + part.size > skip:
+                    block = points.block(part)[:, max(skip - done, 0) : n - done]
+                    yield np.ascontiguousarray(block)
+                done += part.size

@@ -53,11 +53,8 @@ class Task:
             for part in chunk.split(self.block_size):
                 block = problem._inputs(self.points.block(part))
                 found = problem._evaluate(block)
-                outputs, controls, rows = (
-                    found.outputs,
-                    found.controls,
-                    found.output_rows(),
-                )
+                outputs, controls = found.outputs, found.controls
+                rows = found.output_rows()
                 if filled == 0:
                     shape, k = outputs.shape[:-1], len(rows)
                     is_complex = outputs.dtype.kind == "c"
@@ -69,9 +66,8 @@ class Task:
                 if found.exponents is not None:
                     scales.append((columns, found.exponents))
         exponents = _share_exponents(values, scales) if scales else None
-        if np.isnan(
-            (kept := pick_extremes(values, None if scales else self.extremes)).item(0)
-        ):
+        kept = pick_extremes(values, None if scales else self.extremes)
+        if np.isnan(kept.item(0)):
             raise self._not_finite(chunk, values, k)
         slopes, outliers = self.slopes, None
         sample = Sample.of(values, k, chunk, self.before + self.request.offset(chunk))

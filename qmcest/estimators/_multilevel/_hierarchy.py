@@ -89,12 +89,8 @@ class LevelHierarchy:
 
     def request(self, level: int) -> Request | None:
         """Return what a step on a level must evaluate, unless that is stored."""
-        doubling, increments = (
-            self.state.steps.count(level),
-            [*self.state.increments, ()],
-        )
-        stored = doubling < len(increments[level])
-        if stored:
+        doubling = self.state.steps.count(level)
+        if doubling < len([*self.state.increments, ()][level]):
             return None
         request = self._sampler(level).request(doubling)
         if self._gradient is None:
@@ -127,12 +123,8 @@ class LevelHierarchy:
         estimates, shape = new, state.shape
         if readout := self._sampler(0).problem._traits.readout:
             estimates, shape = self._apply(readout, state, new)
-        self.state, self.outputs, self.estimates, self.shape = (
-            state,
-            new,
-            estimates,
-            shape,
-        )
+        self.state, self.outputs = state, new
+        self.estimates, self.shape = estimates, shape
         if doubling == 0 and level > 0:
             self.rounds.append(old)
 

@@ -1,7 +1,7 @@
 """The points of one level, and the sums of its values."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from qmcest.base._problem import Levels
 from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
 from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._request import Batch, Request
-from qmcest.estimators._rules._jumps import gap_height, jump_height
+from qmcest.estimators._rules import SliceMeans, gap_height
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
 
@@ -103,6 +103,7 @@ class LevelSampler:
                 f"sampler must be randomized, or all replicates would be the same, and "
                 f"{sampler!r} is not. Use its default randomization."
             )
+        self._means: SliceMeans | None = None
         tent = self.traits.spectrum == "fourier"
         ahead = min(_HEAD_COORDINATES // (d * n_replicates), self.traits.max_points, 32)
         first = Chunk(self.replicates, range(ahead))
@@ -136,21 +137,23 @@ class LevelSampler:
         self, increments: Sequence[Increment], weights: FloatArray | None = None
     ) -> FloatArray:
         """Return the height of the jumps in each output, or in weighted sums of them."""
-        k, samples = (
-            increments[0].n_outputs,
-            [each.record.sample for each in increments],
-        )
+        k = increments[0].n_outputs
+        samples = [each.record.sample for each in increments]
         values = np.hstack([sample.values[:k] for sample in samples])
         if weights is not None:
             values = weights @ values
         if not values.size:
             return np.zeros(len(values))
-        blocks = (
-            block
-            for doubling, sample in enumerate(samples)
-            for block in sample.blocks(self._increment_points(doubling)[0])
-        )
-        heights = jump_height(blocks, values, self.problem.dimension)
+
+        def blocks_from(skip: int) -> Iterator[FloatArray]:
+            for doubling, sample in enumerate(samples):
+                yield from sample.blocks(self._increment_points(doubling)[0], skip)
+                skip -= sample.values.shape[1]
+
+        means = SliceMeans(self.problem.dimension, len(values))
+        if weights is None:  # or else the values change from step to step
+            means = self._means = self._means or means
+        heights = means.jump_heights(values, blocks_from)
         gaps = [gap_height(row, 1 + self._points.tent) for row in values]
         return np.minimum(np.maximum(heights, gaps), np.ptp(values, axis=1))
 

@@ -2,17 +2,17 @@
 
 from qmcest.estimators._rules._bias import bias_limit
 from qmcest.estimators._rules._events import effective_count, unseen_event
-from qmcest.estimators._rules._jumps import gap_height, jump_height
+from qmcest.estimators._rules._jumps import SliceMeans, gap_height
 from qmcest.estimators._rules._tails import N_EXTREMES, Tail, read_tail
 from qmcest.estimators._rules._variance import level_errors
 
 __all__ = [
     "N_EXTREMES",
+    "SliceMeans",
     "Tail",
     "bias_limit",
     "effective_count",
     "gap_height",
-    "jump_height",
     "level_errors",
     "read_tail",
     "unseen_event",

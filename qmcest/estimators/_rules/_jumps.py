@@ -6,7 +6,7 @@ while the integral changes by up to J / n. Neither a spectrum nor a few replicat
 show that, so the jump is read from the values themselves.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -27,33 +27,48 @@ _REPEATS = 0.01
 _DEPENDENCE = 3.0
 
 
-def jump_height(
-    blocks: Iterable[FloatArray], values: FloatArray, dimension: int, n_inner: int = 0
-) -> FloatArray:
-    """Return the root sum of squares, over the axes, of the largest jump along each.
+class SliceMeans:
+    """The means of some outputs over the slices of each axis, as their sample grows.
 
-    A central third difference of the slice means is 0 on a parabola, and the height at a
-    jump. It counts if it stands out from the others, and lasts at other resolutions.
-
-    `values` has a row for each output, and a column for each point of the `blocks`. With
-    too few points to look, the height is infinite. The steep end of an unbounded function
-    passes for a jump, except in the first `n_inner` rows, which ignore the faces.
+    The steep end of an unbounded function passes for a jump, except in the first
+    `n_inner` outputs, which ignore the faces.
     """
-    n = values.shape[1]
-    room = max(_MOST_SUMS // (dimension * (1 + len(values))), 4 * _FEWEST_SLICES)
-    count = 1 << min(n, room, _MOST_SLICES).bit_length() >> 1
-    if count <= _FEWEST_SLICES:
-        return np.full(len(values), np.inf)
-    sums, heights = np.zeros((dimension, 1 + len(values), count)), np.empty(len(values))
-    done = 0
-    for u in blocks:
-        part = values[:, done : (done := done + u.shape[1])]
-        slices.accumulate(u, part, values[:, 0], sums)
-    margins = np.where(np.arange(len(values)) < n_inner, 4.0, 0.0)
-    slices.jumps(
-        sums, _FEWEST_SLICES, _OUTLIER, _LASTING, margins, np.empty(count), heights
-    )
-    return heights
+
+    def __init__(self, dimension: int, n_outputs: int, n_inner: int = 0) -> None:
+        room = max(_MOST_SUMS // (dimension * (1 + n_outputs)), 4 * _FEWEST_SLICES)
+        self._most, self._size = min(room, _MOST_SLICES), 0
+        self._sums = np.empty((dimension, 0, 1 + n_outputs))
+        self._margins = np.where(np.arange(n_outputs) < n_inner, 4.0, 0.0)
+        self._heights = np.full(n_outputs, np.inf)
+
+    def jump_heights(
+        self, values: FloatArray, blocks_from: Callable[[int], Iterable[FloatArray]]
+    ) -> FloatArray:
+        """Return the root sum of squares, over the axes, of the largest jump along each.
+
+        A central third difference of the slice means is 0 on a parabola, and the height
+        at a jump. It counts if it stands out from the others, and lasts at other
+        resolutions. With too few points to look, the height is infinite.
+
+        The (outputs, n) `values` must begin with those of the last call. `blocks_from`
+        yields their points from an index on.
+        """
+        n = values.shape[1]
+        count = 1 << min(n, self._most).bit_length() >> 1
+        if n == self._size or count <= _FEWEST_SLICES:
+            return self._heights
+        if count != self._sums.shape[1]:
+            shape = (len(self._sums), count, 1 + len(values))
+            self._sums, self._size = np.zeros(shape), 0
+        sums = self._sums
+        terms, done = np.ones((n - self._size, 1 + len(values))), 0
+        terms[:, 1:] = (values[:, self._size :] - values[:, :1]).T
+        for u in blocks_from(self._size):
+            slices.accumulate(u, terms[done : (done := done + u.shape[1])], sums)
+        heights = np.empty(len(values))
+        slices.jumps(sums, _FEWEST_SLICES, _OUTLIER, _LASTING, self._margins, heights)
+        self._size, self._heights = n, heights
+        return heights
 
 
 def gap_height(values: FloatArray, copies: int = 1) -> float:

@@ -64,9 +64,7 @@ def read_tail(
     for length in (longest, longest // 2, longest // 4):
         if length > 1 and not light:
             light = (second := _hosking(sizes[: length + 1])) < _HEAVIEST
-            if (
-                not has_mean
-            ):  # or else the allowance for Hill's tail stands all the same
+            if not has_mean:  # or else the allowance for Hill's tail stands
                 shape, m = second, length
 
     # Values beyond a level q have the mean q / (1 - k), and one of them is due beyond the
