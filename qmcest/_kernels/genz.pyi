@@ -5,6 +5,8 @@ def weights(
     limits: FloatArray,
     ends: IndexArray,
     tilt: FloatArray,
+    scales: FloatArray,
+    in_logs: bool,
     u: FloatArray,
     out: FloatArray,
 ) -> None: ...
@@ -14,6 +16,7 @@ def weights_given_row(
     ends: IndexArray,
     spreads: FloatArray,
     given: IndexArray,
+    scales: FloatArray,
     u: FloatArray,
     out: FloatArray,
 ) -> None: ...

@@ -6,13 +6,14 @@ set them up.
 
 import numpy as np
 
-from libc.math cimport INFINITY, erfc, expm1, fabs, log, log1p, sqrt
+from libc.math cimport INFINITY, erfc, exp, expm1, fabs, log, log1p, sqrt
 
 from qmcest._kernels.quantile cimport normal_quantiles
-from qmcest._kernels.vecmath cimport vec_exp, vec_max, vec_min, vec_ndtr
+from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max, vec_min, vec_ndtr
 
 cdef enum:
     WIDTH = 256
+    DEEP = -36  # the mass of an interval beyond this is about to underflow
 
 
 # One variable's interval at each of `width` points, and the distribution on it.
@@ -25,21 +26,41 @@ cdef struct Intervals:
     double mass[WIDTH]
 
 
+cdef inline double log_density(double x) noexcept nogil:
+    return -0.5 * x * x - 0.9189385332046728
+
+
+cdef inline double log_ndtr(double x) noexcept nogil:
+    cdef double tail = 0.5 * erfc(fabs(x) / sqrt(2.0)), r = 1.0 / (x * x)
+    if x > -37.0:
+        return log1p(-tail) if x > 0.0 else log(tail)
+    return log_density(x) - log(-x) + log1p(-r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r))))
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double total = 0.0
+    for j in range(n):
+        total += a[j] * b[j]
+    return total
+
+
 cdef inline void restrict_to(
     Intervals* s,
-    double lower,
-    double upper,
+    const double* limits,
+    const double* scale,
+    double offset,
     const double* slopes,
     const double* y,
     Py_ssize_t count,
     Py_ssize_t stride,
 ) noexcept nogil:
-    """Intersect with [lower, upper] minus a combination of `count` rows of `y`."""
+    """Intersect with scaled limits, less an offset and a sum over `count` rows of `y`."""
     cdef Py_ssize_t i, j = 0, width = s.width
     cdef double shift[WIDTH]
-    cdef double a, b, c, d
+    cdef double a, b, c, d, lower = limits[0], upper = limits[1]
     for i in range(width):
-        shift[i] = 0.0
+        shift[i] = offset
     while j + 4 <= count:
         a, b, c, d = slopes[j], slopes[j + 1], slopes[j + 2], slopes[j + 3]
         for i in range(width):
@@ -54,8 +75,8 @@ cdef inline void restrict_to(
             shift[i] += a * y[i]
         j, y = j + 1, y + stride
     for i in range(width):
-        s.low[i] = vec_max(s.low[i], lower - shift[i])
-        s.high[i] = vec_min(s.high[i], upper - shift[i])
+        s.low[i] = vec_max(s.low[i], lower * scale[i] - shift[i])
+        s.high[i] = vec_min(s.high[i], upper * scale[i] - shift[i])
 
 
 cdef inline void weigh(Intervals* s, bint bounded_below) noexcept nogil:
@@ -86,58 +107,100 @@ cdef inline void draw(const Intervals* s, double* u) noexcept nogil:
         u[i] *= s.side[i]
 
 
+cdef void draw_in_logs(Intervals* s, double* u) noexcept nogil:
+    """Do as `draw` at any depth, if there are uniforms, and replace masses by logs."""
+    cdef Py_ssize_t i
+    cdef double p[WIDTH]
+    cdef double a, b, top, beyond, log_share, y
+    if u:
+        for i in range(s.width):
+            p[i] = u[i] if u[i] * (1.0 - u[i]) > 0.0 else 0.5
+        draw(s, u)
+    for i in range(s.width):
+        s.mass[i] = vec_log(s.mass[i]) if s.mass[i] > 0.0 else -INFINITY
+    for i in range(s.width):
+        a, b = vec_min(s.low[i], -s.high[i]), vec_min(s.high[i], -s.low[i])
+        if not (a < b < DEEP and b > -1e150):
+            continue
+        top = log_ndtr(b)
+        beyond = exp(log_ndtr(a) - top)
+        s.mass[i] = top + log1p(-beyond)
+        if u:
+            y = p[i] if s.side[i] > 0.0 else 1.0 - p[i]
+            log_share = log(beyond + y * (1.0 - beyond))
+            y = -sqrt(b * b - 2.0 * log_share)
+            for _ in range(3):  # Newton's method gains at least six digits a step
+                y += (log_ndtr(y) - top - log_share) / (y + 1.0 / y)
+            u[i] = s.side[i] * y
+
+
 def weights(
     const double[:, ::1] slopes not None,
     const double[:, ::1] limits not None,
     const Py_ssize_t[::1] ends not None,
-    const double[::1] tilt not None,
+    const double[:, ::1] tilt not None,
+    const double[::1] scales not None,
+    bint in_logs,
     double[:, ::1] u not None,
     double[::1] out not None,
 ):
     """Draw standard normals y one by one from `u`, in place, and write their weights.
 
-    Variable k obeys ``limits[r, 0] <= y[k] + slopes[r, :k] @ y[:k] <= limits[r, 1]`` for
-    the rows r from ``ends[k - 1]`` up to ``ends[k]``. The weight is the product of the
-    probabilities of these intervals, times ``exp(-tilt @ (y + tilt / 2))``. The last
-    variable is not drawn, and has no tilt.
+    At a point with the scale c, variable k keeps ``y[k] + slopes[r, :k] @ y[:k]`` within
+    ``c * limits[r] - slopes[r] @ tilt[0]``, for the rows r from ``ends[k - 1]`` up to
+    ``ends[k]``. The weight is the product of the probabilities of these intervals, times
+    ``exp(-mu @ (y + mu / 2))`` with ``mu = tilt[0] + c * tilt[1]``. The last variable is
+    not drawn, and has no tilt. Weights `in_logs` do not underflow.
     """
     cdef Py_ssize_t i, k, r, first = 0, rank = ends.shape[0], n = u.shape[1]
     cdef double weight[WIDTH]
-    cdef double mu
+    cdef double mu, fixed, growth
     cdef double* y
-    cdef bint bounded_below
+    cdef const double* c
+    cdef bint bounded_below, tilted
     cdef Intervals s
     if (
         limits.shape[0] != slopes.shape[0]
         or limits.shape[1] != 2
-        or min(slopes.shape[1], tilt.shape[0], u.shape[0] + 1) < rank
+        or tilt.shape[0] != 2
+        or min(slopes.shape[1], tilt.shape[1], u.shape[0] + 1) < rank
         or u.shape[0] == 0
-        or out.shape[0] != n
+        or not out.shape[0] == scales.shape[0] == n
     ):
         raise ValueError("The constraints and the output do not fit the points.")
     with nogil:
         while first < n:
-            s.width, r = min(n - first, <Py_ssize_t>WIDTH), 0
+            s.width, r, c = min(n - first, <Py_ssize_t>WIDTH), 0, &scales[first]
             for i in range(s.width):
-                weight[i] = 1.0
+                weight[i] = 0.0 if in_logs else 1.0
             for k in range(rank):
                 bounded_below = False
                 for i in range(s.width):
                     s.low[i], s.high[i] = -INFINITY, INFINITY
                 while r < min(ends[k], limits.shape[0]):
-                    restrict_to(
-                        &s, limits[r, 0], limits[r, 1], &slopes[r, 0], &u[0, first], k, n
-                    )
+                    mu = dot(&slopes[r, 0], &tilt[0, 0], k + 1)
+                    restrict_to(&s, &limits[r, 0], c, mu, &slopes[r, 0], &u[0, first], k, n)
                     bounded_below |= limits[r, 0] > -INFINITY
                     r += 1
                 weigh(&s, bounded_below)
-                if k < rank - 1:
-                    y, mu = &u[k, first], tilt[k]
-                    draw(&s, y)
-                    for i in range(s.width if mu else 0):
+                y = &u[k, first] if k < rank - 1 else NULL
+                fixed, growth = tilt[0, k], tilt[1, k]
+                tilted = y != NULL and (fixed != 0 or growth != 0)
+                if in_logs:
+                    draw_in_logs(&s, y)
+                    for i in range(s.width if tilted else 0):
+                        mu = fixed + c[i] * growth
+                        s.mass[i] -= mu * (y[i] + 0.5 * mu)
+                    for i in range(s.width):
+                        weight[i] += s.mass[i]
+                else:
+                    if y:
+                        draw(&s, y)
+                    for i in range(s.width if tilted else 0):
+                        mu = fixed + c[i] * growth
                         s.mass[i] *= vec_exp(vec_min(700.0, -mu * (y[i] + 0.5 * mu)))
-                for i in range(s.width):
-                    weight[i] *= s.mass[i]
+                    for i in range(s.width):
+                        weight[i] *= s.mass[i]
             for i in range(s.width):
                 out[first + i] = weight[i]
             first += s.width
@@ -149,6 +212,7 @@ def weights_given_row(
     const Py_ssize_t[::1] ends not None,
     const double[:, ::1] spreads not None,
     const Py_ssize_t[::1] given not None,
+    const double[::1] scales not None,
     double[:, ::1] u not None,
     double[::1] out not None,
 ):
@@ -178,8 +242,7 @@ def weights_given_row(
         or limits.shape[1] != 2
         or min(slopes.shape[1], spreads.shape[1] - 1, u.shape[0] + 1) < rank
         or u.shape[0] == 0
-        or out.shape[0] != n
-        or given.shape[0] != n
+        or not out.shape[0] == given.shape[0] == scales.shape[0] == n
     ):
         raise ValueError("The constraints and the output do not fit the points.")
     for i in range(n):
@@ -205,7 +268,7 @@ def weights_given_row(
                     while skip < s.width and row[skip] <= r:
                         low[skip], high[skip] = s.low[skip], s.high[skip]
                         skip += 1
-                    restrict_to(&s, limits[r, 0], limits[r, 1], &slopes[r, 0], y, k, n)
+                    restrict_to(&s, &limits[r, 0], &scales[start], 0, &slopes[r, 0], y, k, n)
                     bounded_below |= limits[r, 0] > -INFINITY
                     r += 1
                 for i in range(skip):
@@ -235,17 +298,6 @@ cdef struct Law:
     double log_mass, mean, variance
 
 
-cdef inline double log_density(double x) noexcept nogil:
-    return -0.5 * x * x - 0.9189385332046728
-
-
-cdef inline double log_ndtr(double x) noexcept nogil:
-    cdef double tail = 0.5 * erfc(fabs(x) / sqrt(2.0)), r = 1.0 / (x * x)
-    if x > -37.0:
-        return log1p(-tail) if x > 0.0 else log(tail)
-    return log_density(x) - log(-x) + log1p(-r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r))))
-
-
 cdef inline double clip(double x, double low, double high) noexcept nogil:
     return vec_min(high, vec_max(low, x))
 
@@ -273,14 +325,6 @@ def describe(const double[:, ::1] limits not None, double[:, ::1] out not None):
         for i in range(limits.shape[0]):
             law = truncated(limits[i, 0], limits[i, 1])
             out[0, i], out[1, i], out[2, i] = law.log_mass, law.mean, law.variance
-
-
-cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double total = 0.0
-    for j in range(n):
-        total += a[j] * b[j]
-    return total
 
 
 def triangulate(

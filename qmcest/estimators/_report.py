@@ -92,7 +92,9 @@ def report_logs(
     share = np.where(met, means.error + means.bias, 0.0) * inverse
     with np.errstate(divide="ignore"):
         value = np.log(np.maximum(means.integral, 0)) + log_scale
-        whole = -np.log1p(-np.where(met, np.minimum(share, 1), 1))
+        # A mean of 0 is either exact, or has no relative accuracy at all.
+        unmet = (means.error + means.bias > 0) | (means.integral < 0)
+        whole = -np.log1p(-np.where(met, np.minimum(share, 1), 1.0 * unmet))
     size, bias = np.where(met, np.abs(value), 0.0), means.bias * inverse
     unbounded = (whole == np.inf) & (means.doubt <= Doubt.NONE)
     return FunctionReport(

@@ -1,5 +1,7 @@
-"""The probability of a box under a multivariate normal distribution."""
+"""The probability of a box under a multivariate normal or t distribution."""
 
+import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -8,20 +10,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcest._kernels import genz
+from qmcest._labels import align_labels
 from qmcest._typing import FloatArray, Value
+from qmcest._validation import check_array, check_bool, check_real
+from qmcest.base._logs import LOG_2, from_logs, in_logs
 from qmcest.base._problem import Problem
 from qmcest.base._traits import Values, without_controls
 from qmcest.base._underflow import SMALLEST, UNDERFLOW
 from qmcest.measures._box import check_limits
 from qmcest.measures._gaussian import check_covariance
+from qmcest.problems._direct import direct_form
 from qmcest.problems._exits import Exits
-from qmcest.problems._separation import minimax_tilt, separate, truncate
+from qmcest.problems._margins import log_masses, log_masses_of_all
+from qmcest.problems._separation import separate
 
 # A share of the probability that is lost in rounding.
 _NEGLIGIBLE = 1e-13
-# Above this probability a tilt costs more smoothness than it saves variance.
-_RARE = 0.05
 # Whether the values vary at all is judged from this many points.
 _PILOT = 64
 # A probability whose bounds agree to this share needs no rare event to be waited for.
@@ -31,148 +35,246 @@ _TIGHT = 1e4 * _NEGLIGIBLE
 _KNOWN_TO_ROUNDING = (
     "The probability is known almost to rounding. Loosen the tolerance."
 )
+_SINGULAR = "The box is too unlikely to measure beside 1. Use complement=False."
+_UNDERFLOW = f"{UNDERFLOW} Or give NormalProbability log=True."
 
 
 class NormalProbability(Problem):
-    """The probability that ``lower <= X <= upper``, for normal X with mean 0.
+    """The probability that ``lower <= X <= upper``, for X normal or Student's t.
 
     Genz's separation of variables draws each coordinate from the interval that the
     earlier ones leave it, and multiplies the probabilities of the intervals. The
-    integrand is smooth, and has one dimension fewer than X. The tightest limits go
-    first. For a rare event the draws are tilted towards it by Botev's minimax rule, so
-    `rtol` can be met far out in the tails. If the limits are rarely broken, the
-    probability is found from its complement, so its error is small beside ``1 - P``.
+    integrand is smooth. The tightest limits go first. For a rare event the draws are
+    tilted towards it by Botev's minimax rule, so `rtol` can be met far out in the tails.
+    If the limits are rarely broken, the probability is found from its complement, so its
+    error is small beside ``1 - P``.
 
     Parameters
     ----------
     cov : array_like of shape (d, d)
-        The covariance matrix, which may be singular.
+        The covariance matrix, which may be singular. With `df` it is the shape matrix.
     lower, upper : array_like of shape (d,), or float
-        The limits, which may be infinite. If X has a mean, subtract it from both.
+        The limits, which may be infinite. pandas arguments are matched by label.
+    mean : array_like of shape (d,), or float, default=None
+        The centre of X, or else 0. With `df` it is a shift, as ``loc`` is in
+        :data:`scipy.stats.multivariate_t`, and not a noncentrality.
+    df : float, default=None
+        The degrees of freedom of a t distribution. None or infinity gives the normal.
+    complement : bool, default=False
+        Give the probability that some limit is broken, such as an adjusted p-value.
+        `rtol` then applies to that, however small it is.
+    log : bool, default=False
+        Give the log of the probability, which may be far below 1e-308. `atol` and `rtol`
+        then both mean the relative error of the probability.
 
     Attributes
     ----------
     dimension : int
-        The dimension of the integrand, ``max(d - 1, 1)``.
+        The dimension of the integrand: ``max(d - 1, 1)``, or ``d`` for a t distribution.
     exact : float or None
-        The probability, if no integration is needed, as for independent coordinates.
+        The value, if no integration is needed, as for independent normal coordinates.
 
     Examples
     --------
     >>> import numpy as np
     >>> from qmcest import AdaptiveCVCubature
     >>> from qmcest.problems import NormalProbability
-    >>> orthant = NormalProbability((1 + np.eye(4)) / 2, -np.inf, 0)
+    >>> cov = (1 + np.eye(4)) / 2
+    >>> orthant = NormalProbability(cov, -np.inf, 0)
     >>> round(AdaptiveCVCubature(atol=1e-6, random_state=0).fit_predict(orthant), 5)
     0.2
+
+    The chance that the largest of four correlated t statistics exceeds 3 in size:
+
+    >>> p_value = NormalProbability(cov, -3, 3, df=20, complement=True)
+    >>> round(AdaptiveCVCubature(rtol=1e-3, random_state=0).fit_predict(p_value), 3)
+    0.024
     """
 
+    # The log of the value, if that needs no integration.
+    _known: float | None = None
     # The complementary form, if that is the one in use.
     _exits: Exits | None = None
 
-    def __init__(self, cov: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+    def __init__(
+        self,
+        cov: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        mean: ArrayLike | None = None,
+        df: float | None = None,
+        complement: bool = False,
+        log: bool = False,
+    ) -> None:
+        cov, lower, upper, mean = align_labels(
+            cov=cov, lower=lower, upper=upper, mean=mean
+        )
         self.cov = check_covariance("cov", cov)
         d = len(self.cov)
         low, high = check_limits(lower, upper)
-        if len(low) != d and (np.ndim(lower) or np.ndim(upper)):
-            raise ValueError(
-                f"lower and upper must be numbers or have one entry for each of the {d} "
-                f"rows of cov, got {len(low)}."
-            )
-        self.lower, self.upper = np.broadcast_to(low, d), np.broadcast_to(high, d)
-        self.dimension = max(d - 1, 1)
-        self._value = self._set_up()
-        self._set_exact(self._value)
-        self._declare(continuous=self._exits is None)
-        if self._value is not None:
+        scalars = not (np.ndim(lower) or np.ndim(upper))
+        self.lower, self.upper = (
+            _per_row("lower and upper", each, d, scalars) for each in (low, high)
+        )
+        if mean is not None:
+            mean = _per_row("mean", check_array("mean", mean), d, not np.ndim(mean))
+        self.mean: Any = mean
+        normal = df is None or (isinstance(df, float) and df == np.inf)
+        self.df = None if normal else check_real("df", df, above=0)
+        self.complement = check_bool("complement", complement)
+        self.log = check_bool("log", log)
+        self.dimension = max(d - 1, 1) if normal else d
+        if self.log:
+            self._traits = in_logs(self._traits)
+        if (logs := self._set_up()) is not None:
+            self._known = logs[self.complement]
+            self._set_exact(self._known if self.log else math.exp(self._known))
             self._declare(constant=True)
+        self._declare(continuous=self._exits is None)
 
     def _declare(self, **traits: Any) -> None:
         self._traits = replace(self._traits, **traits)
 
-    def _set_up(self) -> float | None:
-        """Prepare the integrand, or return its value if it is constant."""
+    def _set_up(self) -> tuple[float, float] | None:
+        """Prepare the integrand, or return the logs of the chances inside and outside."""
         scale = np.sqrt(np.maximum(np.diagonal(self.cov), 0))
         limits, random = np.column_stack([self.lower, self.upper]), scale > 0
-        if np.where(
-            random, self.lower == self.upper, (self.lower > 0) | (self.upper < 0)
-        ).any():
-            return 0.0
+        if self.mean is not None:
+            limits -= self.mean[:, np.newaxis]
+        low, high = limits.T
+        if np.where(random, low == high, (low > 0) | (high < 0)).any():
+            return -np.inf, 0.0
         rows = np.flatnonzero(random & np.isfinite(limits).any(axis=1))
         if not rows.size:
-            return 1.0
+            return 0.0, -np.inf
         # The kernel is fastest on upper limits, so mirror where there is none.
-        scale = np.where(self.upper[rows] < np.inf, 1, -1) * scale[rows]
+        scale = np.where(high[rows] < np.inf, 1, -1) * scale[rows]
         limits = np.sort(limits[rows] / scale[:, np.newaxis], axis=1)
-        log_masses = np.sort(truncate(limits).log_mass)
-        least = np.exp(log_masses[0])
-        others = -np.expm1(log_masses[1:]).sum()
-        self._declare(bias=SMALLEST, bias_remedy=UNDERFLOW)
-        if least < SMALLEST:
-            return float(least)
-        if others <= _NEGLIGIBLE * least:
-            self._declare(bias=float(others), bias_remedy=_KNOWN_TO_ROUNDING)
-            return float(least)
+        # An orthant about the centre is the same at every radius.
+        df = self.df if self.df and limits[np.isfinite(limits)].any() else np.inf
+        if not self.log:
+            self._declare(bias=SMALLEST, bias_remedy=_UNDERFLOW)
+
+        inside, outside = log_masses(limits, df)
+        tightest = np.lexsort((-outside, inside))[0]
+        bounds = float(inside[tightest]), float(outside[tightest])
+        # The tightest row alone is off by no more than it keeps, or than the others lose.
+        others = np.logaddexp.reduce(np.delete(outside, tightest), initial=-np.inf)
+        if self._settles(bounds[self.complement], min(others, bounds[0])):
+            return bounds
 
         correlation = self.cov[np.ix_(rows, rows)] / scale / scale[:, np.newaxis]
-        slopes, limits, ends, log_mass = box = separate(correlation, limits)
+        slopes, limits, ends, _ = box = separate(correlation, limits)
         if limits[: ends[0], 0].max() >= limits[: ends[0], 1].min():
-            self._declare(
-                bias=0.0
-            )  # the limits on the first variable contradict each other
-            return 0.0
-        tilt = np.zeros(len(ends))
-        if len(ends) == len(rows) and log_mass < np.log(_RARE):
-            tilt = minimax_tilt(slopes, limits)
-        self._terms = (slopes, limits - (slopes @ tilt)[:, np.newaxis], ends, tilt)
-        if np.count_nonzero(np.abs(slopes) > _NEGLIGIBLE) == len(rows):
-            return float(self._weights(np.full((self.dimension, 1), 0.5))[0])
-        if (exits := Exits.of(box)).are_rare:
-            self._use_complement(exits)
-        elif log_mass < np.log(SMALLEST) and self._pilot().max() < SMALLEST:
-            # Tilted weights are all near the probability. Others may miss most of it.
-            self._declare(constant=True, bias=SMALLEST if tilt.any() else float(least))
+            self._declare(bias=0.0)  # the first variable's limits contradict each other
+            return -np.inf, 0.0
+        # Independent variables, or just one, have intervals of their own.
+        alone = np.count_nonzero(np.abs(slopes) > _NEGLIGIBLE) == len(rows)
+        if alone and (df == np.inf or len(ends) == 1):
+            parts = np.split(limits, ends[:-1])
+            own = np.array([[x[:, 0].max(), x[:, 1].min()] for x in parts])
+            if (own[:, 0] >= own[:, 1]).any():
+                self._declare(bias=0.0)
+                return -np.inf, 0.0
+            return log_masses_of_all(own, df)
+        self._direct = direct_form(box, df, self.log and not self.complement)
+        if (exits := Exits.of(box, df)).are_rare:
+            self._use_exits(exits)
+        else:
+            self._check_visible(math.exp(bounds[0]))
         return None
 
-    def _use_complement(self, exits: Exits) -> None:
-        self._exits = exits
-        spread = np.ptp(self._pilot()) / exits.first
-        if spread <= _TIGHT and (width := exits.bracket()) <= _TIGHT * exits.first:
-            self._declare(constant=True)
-            if spread <= _NEGLIGIBLE:
-                self._declare(bias=width, bias_remedy=_KNOWN_TO_ROUNDING)
+    def _settles(self, log_value: float, log_error: float) -> bool:
+        """Tell whether a value is as good as a float can hold, and if so note its error."""
+        if not self.log and np.logaddexp(log_value, log_error) < math.log(SMALLEST / 2):
+            return True
+        if log_error > log_value + math.log(_NEGLIGIBLE):
+            return False
+        if log_error > -np.inf:
+            bias = math.exp(log_error - log_value if self.log else log_error)
+            if bias > self._traits.bias:
+                self._declare(bias=bias, bias_remedy=_KNOWN_TO_ROUNDING)
+        return True
 
-    def _pilot(self) -> FloatArray:
-        block = np.random.default_rng(0).random((self.dimension, _PILOT))
-        return self._weights(block)
+    def _check_visible(self, most: float) -> None:
+        """Allow for direct weights that underflow, or that are lost beside 1."""
+        least = _TIGHT if self.complement else 0.0 if self.log else SMALLEST
+        direct = self._direct
+        if (
+            math.exp(direct.box.log_mass) < least
+            and self._pilot(direct.weights).max() < least
+        ):
+            self._declare(constant=True)
+            # Tilted weights are all near the probability. Others may miss most of it.
+            if not direct.is_tilted:
+                remedy = _SINGULAR if self.complement else _UNDERFLOW
+                self._declare(bias=most, bias_remedy=remedy)
+
+    def _use_exits(self, exits: Exits) -> None:
+        """Hold the values as ``(start + step * loss) * 2**exponent``."""
+        logs = np.array([exits.log_first[self.complement], exits.log_total])
+        self._exits, self._exponent = exits, logs.max() // LOG_2 if self.log else 0.0
+        self._start, total = np.exp(logs - self._exponent * LOG_2).tolist()
+        self._step = total if self.complement else -total
+        losses = self._pilot(exits.losses)
+        size = self._start + self._step * losses.mean()
+        spread = total * np.ptp(losses)
+        if (
+            spread <= _TIGHT * size
+            and (width := total * exits.bracket()) <= _TIGHT * size
+        ):
+            self._declare(constant=True)
+            bias = width / size if self.log else width
+            if spread <= _NEGLIGIBLE * size and bias > self._traits.bias:
+                self._declare(bias=bias, bias_remedy=_KNOWN_TO_ROUNDING)
+
+    def _pilot(self, integrand: Callable[[FloatArray], FloatArray]) -> FloatArray:
+        return integrand(np.random.default_rng(0).random((self.dimension, _PILOT)))
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
-        exits = self._exits
-        # Once a point has fallen in an overlap, the values themselves show the jump.
-        if exits is None or high[0] > exits.first - exits.edges[-1] / 2:
+        if self._exits is None:
             return 0.0
-        return self._abrupt_overlap
+        # Once a point has fallen in an overlap, the values themselves show the jump.
+        nearest = low[0] if self.complement else high[0]
+        if abs(nearest - self._start) < abs(self._step) / 2:
+            return 0.0
+        return abs(self._step) * self._abrupt_overlap
 
     @cached_property
     def _abrupt_overlap(self) -> float:
         return self._exits.abrupt_overlap() if self._exits else 0.0
 
     def _as_of(self, version: int) -> Self:
-        if version > 1 or self._exits is None:
+        if version > 1 or self._exits is None or self.df or self.complement or self.log:
             return self
         direct = copy(self)
         direct._exits = None
         direct._declare(constant=False)
         return direct
 
-    def _weights(self, block: FloatArray) -> FloatArray:
-        if self._exits is not None:
-            return self._exits.first - self._exits.losses(block)
-        weights = np.empty(block.shape[1])
-        genz.weights(*self._terms, block, weights)
-        return weights
-
     def _evaluate(self, block: FloatArray) -> Values:
-        if self._value is None:
-            return without_controls(self._weights(block))
-        return without_controls(np.full(block.shape[1], self._value))
+        exponent = 0.0
+        if self._known is not None:
+            logs = np.full(block.shape[1], self._known)
+            return from_logs(logs) if self.log else without_controls(np.exp(logs))
+        if self._exits is not None:
+            values = self._start + self._step * self._exits.losses(block)
+            exponent = self._exponent
+        elif self.complement:
+            values = 1 - self._direct.weights(block)
+        elif self.log:
+            return from_logs(self._direct.weights(block, in_logs=True))
+        else:
+            values = self._direct.weights(block)
+        found = without_controls(values)
+        return found._replace(exponents=np.array([exponent])) if self.log else found
+
+
+def _per_row(name: str, values: FloatArray, d: int, scalar: bool) -> FloatArray:
+    if len(values) != d and not scalar:
+        raise ValueError(
+            f"{name} must be scalar or have one entry for each of the {d} rows of cov, "
+            f"got {len(values)}."
+        )
+    return np.broadcast_to(values, d)

@@ -10,8 +10,6 @@ from qmcest.measures._gaussian import principal_factor
 
 # A coordinate with less standard deviation than this left is fixed by the others.
 _DETERMINED = 1e-7
-# No tilt puts an interval further out than this, where its mass might underflow.
-_DEEPEST = 20.0
 _NEWTON_STEPS = 200
 
 
@@ -61,13 +59,25 @@ def separate(correlation: FloatArray, limits: FloatArray) -> Constraints:
     )
 
 
-def minimax_tilt(slopes: FloatArray, limits: FloatArray) -> FloatArray:
+class Tilt(NamedTuple):
+    """Means for the variables, under which a rare box is no longer rare."""
+
+    means: FloatArray
+    log_mass: float  # of the largest weight, which is close to the probability
+
+
+def minimax_tilt(
+    slopes: FloatArray, limits: FloatArray, deepest: float = np.inf
+) -> Tilt | None:
     """Return Botev's means for the variables, which make the largest weight least.
 
-    With L the square `slopes`, and m(s) the means of the normal law on ``limits - s``,
-    the saddle point has s = (L L' - I) m(s) and the tilt (L' - I) m(s). Any tilt is
-    unbiased, so none is the answer if Newton's method does not settle.
+    With L the `slopes`, and m(s) the means of the normal law on ``limits - s``, the saddle
+    point has s = (L L' - I) m(s) and the tilt (L' - I) m(s). There is none if L is not
+    square, or if Newton's method does not settle. Any tilt is unbiased, so it gives way
+    where it would put an interval further out than the `deepest`.
     """
+    if len(slopes) != slopes.shape[1]:
+        return None
     identity = np.eye(len(slopes))
     coupling = slopes @ slopes.T - identity
     shift, step, size = np.zeros(len(slopes)), np.zeros(len(slopes)), np.inf
@@ -76,12 +86,14 @@ def minimax_tilt(slopes: FloatArray, limits: FloatArray) -> FloatArray:
         law = truncate(limits - trial[:, np.newaxis])
         gap = coupling @ law.mean - trial
         if (new_size := float(np.linalg.norm(gap))) < 1e-3:
-            excess = law.mean - law.mean.clip(-_DEEPEST, _DEEPEST)
+            means = law.mean @ (slopes - identity)
+            excess = law.mean - law.mean.clip(-deepest, deepest)
             excess[-1] = 0
-            return law.mean @ (slopes - identity) + excess
+            log_mass = law.log_mass.sum() - means @ (law.mean + means / 2)
+            return Tilt(means + excess, float(log_mass))
         if new_size < size:
             shift, size = trial, new_size
             step[:] = np.linalg.solve(identity + coupling * (1 - law.variance), gap)
         else:
             step /= 2
-    return np.zeros(len(slopes))
+    return None

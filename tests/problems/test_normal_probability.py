@@ -176,7 +176,16 @@ def test_bad_arguments(arguments, message):
 def test_kernels_check_shapes():
     square, limits, ends = np.eye(3), np.zeros((3, 2)), np.arange(1, 4)
     with pytest.raises(ValueError, match="do not fit"):
-        genz.weights(square, limits, ends, np.zeros(3), np.zeros((1, 4)), np.zeros(4))
+        genz.weights(
+            square,
+            limits,
+            ends,
+            np.zeros((2, 3)),
+            np.ones(4),
+            False,
+            np.zeros((1, 4)),
+            np.zeros(4),
+        )
     with pytest.raises(ValueError, match="do not fit"):
         genz.triangulate(square, limits, 0, np.eye(2), ends)
     with pytest.raises(ValueError, match="does not fit"):

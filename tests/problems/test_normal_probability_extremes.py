@@ -135,7 +135,9 @@ def test_an_empty_box_is_exactly_0(cov, upper):
 def test_the_kernel_checks_its_rows(given, columns):
     box = np.eye(3), np.zeros((3, 2)), np.arange(1, 4), np.ones((3, columns))
     with pytest.raises(ValueError, match="do not fit"):
-        genz.weights_given_row(*box, np.array(given), np.zeros((2, 2)), np.zeros(2))
+        genz.weights_given_row(
+            *box, np.array(given), np.ones(2), np.zeros((2, 2)), np.zeros(2)
+        )
 
 
 def test_underflow_of_many_halves():
