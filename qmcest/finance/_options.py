@@ -4,6 +4,7 @@ from typing import Unpack
 
 from qmcest._kernels import payoffs
 from qmcest._validation import check_bool, check_choice, check_real
+from qmcest._warnings import warn
 from qmcest.finance._contract import Contract, Options
 from qmcest.finance._model import Asset
 from qmcest.finance._payoff import Barrier, Payoff
@@ -161,7 +162,8 @@ class BarrierOption(Contract):
     """A European option that a barrier switches on or off.
 
     A discrete barrier is checked on the monitoring dates only, and not at time 0. A
-    continuous one is checked at time 0 too.
+    continuous one is checked at time 0 too. There is a warning if the spot is already
+    beyond a discrete barrier, or beyond one with the default `knock`.
 
     Parameters
     ----------
@@ -206,3 +208,20 @@ class BarrierOption(Contract):
         switch = Barrier(self.barrier, knock.startswith("up"), knock.endswith("-in"))
         payoff = Payoff(payoffs.TERMINAL, self.strike, barrier=switch)
         super().__init__(model, maturity, payoff, **options)
+        self._warn_if_passed(model._start, switch.up)
+
+    def _warn_if_passed(self, spot: float, up: bool) -> None:
+        discrete = self.n_steps is not None or self.times is not None
+        passed = spot > self.barrier if up else spot < self.barrier
+        if passed and (discrete or self.knock == "up-and-in"):
+            effect = (
+                "Only the monitoring dates count, so it is not knocked yet"
+                if discrete
+                else "So it is a plain European option"
+            )
+            side, other = ("above", "down") if up else ("below", "up")
+            warn(
+                f"The spot {spot:g} is already {side} the barrier {self.barrier:g}, with "
+                f"knock={self.knock!r}. {effect}. For a barrier that is still to be "
+                f"reached, give knock='{other}-and-in' or '{other}-and-out'."
+            )

@@ -272,3 +272,20 @@ def test_contracts_pickle_and_cannot_change(z):
     assert_allclose(copy._evaluate(z.copy()).outputs, option._evaluate(z).outputs, 0)
     with pytest.raises(AttributeError, match="cannot be changed"):
         option.maturity = 2
+
+
+@pytest.mark.parametrize(
+    ("barrier", "options", "message"),
+    [
+        (85, {}, "above the barrier 85.*plain European.*'down-and-out'"),
+        (85, {"n_steps": 4}, "above the barrier 85.*not knocked yet"),
+        (
+            110,
+            {"times": [1], "knock": "down-and-out"},
+            "below the barrier.*'up-and-out'",
+        ),
+    ],
+)
+def test_a_barrier_that_the_spot_has_passed(barrier, options, message):
+    with pytest.warns(UserWarning, match=message):
+        BarrierOption(BlackScholes(100, 0.05, 0.2), 100, 1, barrier, **options)

@@ -31,9 +31,8 @@ def test_square_root_process():
 
 def test_exact_steps_are_believed():
     """Brownian motion is stepped without error, so every correction is zero."""
-    option = BarrierOption(
-        SDE(1, lambda s, t: 0, lambda s, t: 0.5), 0, 1, 1e-9, knock="up-and-in"
-    )
+    with pytest.warns(UserWarning, match="plain European"):
+        option = BarrierOption(SDE(1, lambda s, t: 0, lambda s, t: 0.5), 0, 1, 1e-9)
     fit = MLQMCEstimator(1e-3, random_state=0).fit(option)
     assert abs(fit.integral_ - (norm.cdf(2) + 0.5 * norm.pdf(2))) < 3 * fit.error_
 
