@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from qmcest import FunctionOfIntegrals, Integral, MultilevelIntegral, PosteriorMean
 from qmcest.base import Problem
+from qmcest.problems import NormalProbability
 
 
 class Case(NamedTuple):
@@ -152,6 +153,50 @@ def posterior_means(rng: Generator) -> Case:
     a = weights(rng, d)
     problem = PosteriorMean(f, normals(d), lambda z: z @ a)
     return Case(problem, mean @ a, log_uniform(rng, 2e-3, 0.3))
+
+
+def one_factor(
+    loadings: np.ndarray,
+    lower: Any,
+    upper: Any,
+    df: float | None = None,
+    complement: bool = False,
+) -> tuple[np.ndarray, float]:
+    """Return a covariance and a box's probability, by quadrature over factor and radius."""
+    z, rest = np.linspace(-14, 14, 561), np.sqrt(1 - loadings**2)
+    radii = masses = np.ones(1)
+    if df:
+        radii = np.exp(np.linspace(-3 - 40 / df, 3, 500))
+        masses = stats.chi.pdf(radii * df**0.5, df) * radii
+    values = []
+    for radius in radii:
+        a, b = ((x * radius - np.outer(z, loadings)) / rest for x in (lower, upper))
+        inside = ndtr(np.minimum(b, -a)) - ndtr(np.minimum(a, -b))
+        value = inside.prod(axis=1)
+        if complement:  # by the first limit that is broken
+            before = np.c_[np.ones(len(z)), inside[:, :-1]].cumprod(axis=1)
+            value = (before * (ndtr(a) + ndtr(-b))).sum(axis=1)
+        values.append(np.trapezoid(value * stats.norm.pdf(z), z))
+    cov = np.outer(loadings, loadings) + np.diag(rest**2)
+    return cov, float(masses @ values / masses.sum())
+
+
+@family
+def normal_and_t_boxes(rng: Generator) -> Case:
+    """Draw a far tail or an adjusted p-value, in logs or not."""
+    d, complement, log = dimension(rng, 2, 20), *rng.integers(2, size=2).astype(bool)
+    loadings = rng.uniform(rng.choice([-0.9, 0]) if complement else 0, 0.9, d)
+    df = log_uniform(rng, 2, 50) if rng.integers(3) else None
+    limits = rng.uniform(0.8, 1.2, d) * rng.uniform(1, 6 if complement or df else 3)
+    lower, upper = -np.inf, -limits
+    if complement:
+        lower, upper = -limits if rng.integers(2) else -np.inf, limits
+    cov, exact = one_factor(loadings, lower, upper, df, complement)
+    problem = NormalProbability(
+        cov, lower, upper, df=df, complement=complement, log=log
+    )
+    share = log_uniform(rng, 1e-3, 1e-1)
+    return Case(problem, *((np.log(exact), share) if log else (exact, share * exact)))
 
 
 def multilevel_moments(rng: Generator) -> Case:

@@ -41,7 +41,7 @@ def tables(seeds: range = REPORT_SEEDS) -> Iterator[Table]:
     found["**all**"] = np.concatenate(list(found.values()))
     confident, missed = np.mean([multilevel_outcome(seed) for seed in seeds], axis=0)
     yield Table(
-        "Misses on functions of integrals, complex values and logs",
+        "Misses on functions of integrals, complex values, logs and probabilities",
         f"{len(seeds)} draws of each family, with ``max_samples={HARD_BUDGET}``. Each cell "
         "has the share of all draws that converge with no warning and are further than "
         "``error_`` from the exact value, and in brackets the share that converge with no "

@@ -5,6 +5,7 @@ from qmcest.diagnostics._comparison import SamplerComparison
 from qmcest.diagnostics._convergence_display import ConvergenceDisplay
 from qmcest.diagnostics._dimension import EffectiveDimension, effective_dimension
 from qmcest.diagnostics._discrepancy import discrepancy
+from qmcest.diagnostics._indices_display import SobolIndicesDisplay
 from qmcest.diagnostics._levels import LevelReport, check_levels
 from qmcest.diagnostics._multilevel_display import MultilevelDisplay
 from qmcest.diagnostics._projection_display import ProjectionDisplay
@@ -19,6 +20,7 @@ __all__ = [
     "ProjectionDisplay",
     "SamplerComparison",
     "SobolIndices",
+    "SobolIndicesDisplay",
     "SpectrumDisplay",
     "check_levels",
     "compare_samplers",

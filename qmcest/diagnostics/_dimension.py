@@ -95,8 +95,9 @@ def effective_dimension(
     proportion : float, default=0.99
         The share of the variance to explain, strictly between 0 and 1.
     n_points : int, default=None
-        The size of each of 16 replicates, as in :func:`sobol_indices`. A point costs
-        up to about ``3 * d`` evaluations. More points narrow the bounds.
+        The size of each of 16 replicates. A point costs up to about ``3 * d``
+        evaluations, and more points narrow the bounds. The default falls from 4,096 up
+        to 64 dimensions, to 64 beyond 362.
     n_jobs : int, default=None
         The number of workers, as in the estimators. It does not change the result.
     verbose : int, default=0
@@ -131,6 +132,9 @@ def effective_dimension(
         n_groups = min(n, max(32, n << (d + 1).bit_length() >> min(d, MAX_GROUPS)))
         with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
             f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
+            if not f.varied.all():
+                seen = f"never varied on {N_REPLICATES * n:,} points"
+                raise no_variance(f"{f.constant_outputs()} {seen}")
             stairs = _Stairs(f).shares(n, evaluator, derive_key(key, 1))
             groups = Groups(f).shares(n_groups, evaluator, derive_key(key, 2))
         shape = f.shape
@@ -181,7 +185,7 @@ def _of_shares(stairs: Shares, groups: Shares, n: int, output: int) -> _Tails:
 
 def _of_product(variances: FloatArray) -> _Tails:
     if not variances.any():
-        raise no_variance("is constant")
+        raise no_variance("The problem is constant")
     # Each coordinate is in a random ANOVA term independently, unless that is empty.
     chances = variances / (1 + variances)
     any_later = -np.expm1(-np.log1p(variances[::-1]).cumsum()[::-1])

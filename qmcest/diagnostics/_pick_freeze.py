@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from qmcest._typing import FloatArray
@@ -36,21 +37,30 @@ class Scaled(NamedTuple):
 
     problem: Problem
     shape: tuple[int, ...]
-    centre: FloatArray  # (outputs, 1)
-    scale: FloatArray  # (outputs, 1)
+    varied: NDArray[np.bool_]  # (outputs,); the others are left out
+    centre: FloatArray  # (varied outputs, 1)
+    scale: FloatArray  # (varied outputs, 1)
+    n_evaluations: int  # that it took to find these
 
     @classmethod
     def measure(
         cls, problem: Problem, n: int, evaluator: Evaluator, key: int
     ) -> "Scaled":
-        """Find the centre and the range of each output, from as many points as follow."""
+        """Find the centre and the range of each output, from replicates of n points."""
         points = PointSets(sobol_in(problem.dimension), problem.dimension, key)
         sums, record = evaluator.sums(problem, points, range(N_REPLICATES), (0, n))
-        k = record.n_outputs
-        if not record.varied[:k].all():
-            raise no_variance(f"never varied on {N_REPLICATES * n:,} points")
-        scale = (record.high - record.low)[:k, np.newaxis]
-        return cls(problem, record.shape, sums[:k].mean(axis=1) / n, scale)
+        varied = record.varied[: record.n_outputs]
+        rows = np.flatnonzero(varied)
+        centre, scale = sums[rows].mean(axis=1) / n, record.spread[rows, np.newaxis]
+        return cls(problem, record.shape, varied, centre, scale, record.n_evaluations)
+
+    def constant_outputs(self) -> str:
+        """Name the outputs that never varied."""
+        if not self.varied.any():
+            return "The problem"
+        places = np.argwhere(~self.varied.reshape(self.shape)).tolist()
+        names = [str(x[0] if len(x) == 1 else tuple(x)) for x in places]
+        return f"Output {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """Return the (outputs, n) values on a block of inputs, which is left as it is."""
@@ -58,7 +68,7 @@ class Scaled(NamedTuple):
         if not (finite := np.isfinite(values).all(axis=0)).all():
             point = self.problem._locate(block[:, [finite.argmin()]])[:, 0]
             raise ValueError(f"The integrand is not finite at the point {point}.")
-        return (values - self.centre) / self.scale
+        return (values[self.varied] - self.centre) / self.scale
 
 
 class Shares(NamedTuple):
@@ -66,13 +76,13 @@ class Shares(NamedTuple):
 
     value: FloatArray  # (outputs, parts)
     error: FloatArray
+    n_evaluations: int
 
 
 class PickFreeze(Problem):
     """A problem whose outputs estimate the variance of `f`, and then parts of it.
 
-    Its inputs are two points for `f`, interleaved so that the early coordinates of
-    both get the best coordinates of the sampler, and then any `extra` ones.
+    Its inputs are two points for `f`, and then any `extra` ones.
     """
 
     def __init__(self, f: Scaled, extra: int = 0) -> None:
@@ -87,18 +97,22 @@ class PickFreeze(Problem):
         """Return (1 + parts, outputs, n) values. The points may be overwritten."""
         raise NotImplementedError
 
+    def _two_points(self, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Give the early coordinates of both points the best ones of the sampler."""
+        return pairs[::2], pairs[1::2]
+
     def _evaluate(self, block: FloatArray) -> Values:
         pairs, extra = block[: 2 * self._d], block[2 * self._d :]
-        parts = self._parts(pairs[::2], pairs[1::2], extra)
+        parts = self._parts(*self._two_points(pairs), extra)
         return without_controls(parts.reshape(-1, block.shape[1]))
 
     def shares(self, n: int, evaluator: Evaluator, key: int) -> Shares:
         """Run the experiment. The errors of the ratios come from the delta method."""
         points = PointSets(sobol_in(self.dimension), self.dimension, key)
-        sums, _ = evaluator.sums(self, points, range(N_REPLICATES), (0, n))
+        sums, record = evaluator.sums(self, points, range(N_REPLICATES), (0, n))
         sums = sums.reshape(-1, len(self._f.scale), N_REPLICATES)
         if not (total := sums[0].mean(axis=1, keepdims=True)).min() > 0:
-            raise no_variance("hardly ever varied")
+            raise no_variance("The problem hardly ever varied")
         variance, parts = sums[0] / total, sums[1:] / total
         if (doubt := _half_width(variance).max()) > 0.25:
             warn(
@@ -107,7 +121,8 @@ class PickFreeze(Problem):
                 "far off. Raise n_points."
             )
         value = parts.mean(axis=2, keepdims=True)
-        return Shares(value[:, :, 0].T, _half_width(parts - value * variance).T)
+        error = _half_width(parts - value * variance)
+        return Shares(value[:, :, 0].T, error.T, record.n_evaluations)
 
 
 def _half_width(replicates: FloatArray) -> FloatArray:
@@ -117,6 +132,6 @@ def _half_width(replicates: FloatArray) -> FloatArray:
 def no_variance(what: str) -> ValueError:
     """Return the error for a problem whose variance cannot be shared out."""
     return ValueError(
-        f"The problem {what}, so it has no variance to share among its coordinates. If "
+        f"{what}, so it has no variance to share among its coordinates. If "
         "it varies only on a rare event, raise n_points."
     )

@@ -1,21 +1,42 @@
 """Sobol' sensitivity indices."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState
+from qmcest._validation import check_bool, check_int, check_real
+from qmcest._warnings import warn
 from qmcest.base._problem import Problem, as_problem
-from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled, check_n_points
+from qmcest.diagnostics._indices_display import SobolIndicesDisplay
+from qmcest.diagnostics._pick_freeze import (
+    N_REPLICATES,
+    Scaled,
+    check_n_points,
+    no_variance,
+)
+from qmcest.diagnostics._plotting import check_output
+from qmcest.diagnostics._radial import Radial
 from qmcest.estimators._evaluator import Evaluator
+
+_DEFAULT_ATOL = 1e-3
+# A tolerance that the user has chosen gets so many times the default budget.
+_PATIENCE = 16
+# The pilot's replicates have so many points. They grow while an output stays constant,
+# though no further than the second size once another has varied.
+_PILOT, _LONG_PILOT = 8, 128
 
 
 @dataclass(frozen=True, eq=False)
 class SobolIndices:
     """The result of :func:`sobol_indices`.
 
-    Its attributes have shape ``(d,)``, or ``(n_outputs, d)``.
+    It prints as a table. The arrays have an entry for each coordinate or group, after
+    the axes of any outputs: ``(d,)`` or ``(n_outputs, d)``.
 
     Attributes
     ----------
@@ -25,6 +46,13 @@ class SobolIndices:
         The share of each coordinate with all its interactions.
     first_order_error, total_error : ndarray
         Error bounds, each meant to hold 99 times in 100.
+    second_order, second_order_error : ndarray or None
+        If asked for, the share of each pair's interaction, and its bound. They have one
+        more axis, and are symmetric with NaN on the diagonal.
+    names : tuple of str or None
+        The names that were given, or else those of any groups.
+    n_evaluations : int or None
+        The points at which the function was evaluated.
 
     Examples
     --------
@@ -38,11 +66,61 @@ class SobolIndices:
     total: FloatArray
     first_order_error: FloatArray
     total_error: FloatArray
+    second_order: FloatArray | None = None
+    second_order_error: FloatArray | None = None
+    names: tuple[str, ...] | None = None
+    n_evaluations: int | None = None
+
+    def plot(self, *, output: int = 0, ax: Any = None) -> SobolIndicesDisplay:
+        """Draw the first-order and total indices as bars, with their error bounds.
+
+        Parameters
+        ----------
+        output : int, default=0
+            Which output, for a problem with several.
+        ax : matplotlib Axes, default=None
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        SobolIndicesDisplay
+            The plot.
+        """
+        tables = self._tables()
+        first, first_error, total, total_error = tables[
+            check_output(output, len(tables))
+        ]
+        return SobolIndicesDisplay(
+            first, total, errors=(first_error, total_error), names=self._labels()
+        ).plot(ax)
+
+    def __str__(self) -> str:
+        labels, lines = self._labels(), []
+        width, shape = max(map(len, labels)), self.total.shape[:-1]
+        for place, table in zip(np.ndindex(shape), self._tables(), strict=True):
+            title = f"output {', '.join(map(str, place))}\n" if place else ""
+            lines.append(f"{title}{'':{width}}  {'first order':>19}  {'total':>19}")
+            lines += [
+                f"{label:{width}}  {a:8.4f} +- {da:7.1e}  {b:8.4f} +- {db:7.1e}"
+                for label, (a, da, b, db) in zip(labels, table.T, strict=True)
+            ]
+        return "\n".join(lines)
+
+    def _tables(self) -> FloatArray:
+        parts = self.first_order, self.first_order_error, self.total, self.total_error
+        return np.stack(parts, axis=-2).reshape(-1, len(parts), self.total.shape[-1])
+
+    def _labels(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{j}" for j in range(self.total.shape[-1]))
 
 
 def sobol_indices(
     problem: Problem,
     *,
+    atol: float | None = None,
+    groups: Iterable[Iterable[int]] | None = None,
+    second_order: bool = False,
+    names: Iterable[str] | None = None,
     n_points: int | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -55,13 +133,28 @@ def sobol_indices(
     they are those of its construction, not the dates. There is a warning whenever they
     are not the variables of your function.
 
+    With ``k`` coordinates or groups, a point costs ``k + 2`` evaluations, or
+    ``2 * k + 2`` with `second_order`.
+
     Parameters
     ----------
     problem : problem
-        The function. Its controls are not used.
+        The function. Its controls are not used. An output that never varies gets NaN,
+        with a warning.
+    atol : float, default=None
+        Add points until every error bound is within this, and warn if they run out. By
+        default they stop at 1e-3 or run out in silence, unless `n_points` is given.
+    groups : list of lists of int, default=None
+        Sets of coordinates, counted from 0, that each get one index. By default each
+        coordinate is on its own.
+    second_order : bool, default=False
+        Whether to estimate the interaction of each pair too. Groups must not overlap.
+    names : list of str, default=None
+        A name for each coordinate or group, for the table and the plot.
     n_points : int, default=None
-        The size of each of 16 replicates. A point costs ``d + 3`` evaluations. The
-        default falls from 4,096 up to 64 dimensions, to 64 beyond 362.
+        Use ``16 * n_points`` points, rounded up to a power of 2, or with `atol` at most
+        so many. The default limit falls from 4,096 up to 64 dimensions to 64 beyond
+        362, and is 16 times that with `atol`.
     n_jobs : int, default=None
         The number of workers, as in the estimators. It does not change the result.
     verbose : int, default=0
@@ -72,7 +165,7 @@ def sobol_indices(
     Returns
     -------
     SobolIndices
-        The first-order and total indices, with their errors.
+        The indices, with their errors.
 
     Examples
     --------
@@ -84,24 +177,76 @@ def sobol_indices(
     """
     problem, key = as_problem(problem, "problem"), as_key(random_state)
     n = check_n_points(n_points, problem.dimension)
-    problem = problem._aligned()
-    with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
-        f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
-        shares = _Radial(f).shares(n, evaluator, derive_key(key, 1))
-    value, error = (array.reshape(*f.shape, 2, -1).swapaxes(0, -2) for array in shares)
-    return SobolIndices(value[0], value[1], error[0], error[1])
+    sets = _check_groups(groups, problem.dimension, second_order)
+    if names is None and groups is not None:
+        names = (" ".join(f"x{j}" for j in group) for group in sets)
+    labels = _check_names(names, len(sets))
+    if atol is not None:
+        tolerance = check_real("atol", atol, above=0)
+        n *= _PATIENCE if n_points is None else 1
+    else:
+        tolerance = _DEFAULT_ATOL if n_points is None else 0.0
 
-
-class _Radial(PickFreeze):
-    """Saltelli's and Jansen's estimators, from changing one coordinate at a time."""
-
-    def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:
-        at_x, at_y = self._f(x), self._f(y)
-        changes = np.empty((len(x), *at_x.shape))
-        for j, kept in enumerate(x.copy()):
-            x[j] = y[j]
-            changes[j] = self._f(x) - at_x
-            x[j] = kept
-        return np.concatenate(
-            [[(at_x - at_y) ** 2 / 2], at_y * changes, changes**2 / 2]
+    with Evaluator(n_jobs=n_jobs) as evaluator:
+        f = _pilot(problem._aligned(), n, evaluator, derive_key(key, 0))
+    experiment = Radial(f, sets, second_order)
+    shares = experiment.fit(tolerance, n, derive_key(key, 1), n_jobs, verbose)
+    if atol is not None and (worst := shares.error.max()) > tolerance:
+        warn(
+            f"The indices have errors of up to {worst:.2g}, above atol={tolerance:g}. "
+            f"Raise n_points, which was {n:,}, or loosen atol.",
+            ConvergenceWarning,
         )
+    (first, total, second), (first_error, total_error, second_error) = map(
+        experiment.arrange, shares[:2]
+    )
+    count = f.n_evaluations + shares.n_evaluations
+    return SobolIndices(
+        first, total, first_error, total_error, second, second_error, labels, count
+    )
+
+
+def _pilot(problem: Problem, most: int, evaluator: Evaluator, key: int) -> Scaled:
+    """Scale the outputs, from as few points as show that they vary."""
+    f = Scaled.measure(problem, n := min(_PILOT, most), evaluator, key)
+    while not f.varied.all() and n < min(most, _LONG_PILOT if f.varied.any() else most):
+        spent, n = f.n_evaluations, min(16 * n, most)
+        f = Scaled.measure(problem, n, evaluator, key)
+        f = f._replace(n_evaluations=spent + f.n_evaluations)
+    if not f.varied.all():
+        cause = f"{f.constant_outputs()} never varied on {N_REPLICATES * n:,} points"
+        if not f.varied.any():
+            raise no_variance(cause)
+        warn(f"{cause}, so its indices are NaN. If it is not constant, pass it alone.")
+    return f
+
+
+def _check_groups(groups: Any, d: int, second_order: Any) -> list[list[int]]:
+    disjoint = check_bool("second_order", second_order)
+    if groups is None:
+        return [[j] for j in range(d)]
+    sets = list(groups) if np.iterable(groups) else []
+    if not sets or not all(np.iterable(x) and not isinstance(x, str) for x in sets):
+        raise TypeError(
+            "groups must be a list of lists of coordinates, such as [[0, 1], [2]], got "
+            f"{groups!r:.80}. Their names go in names."
+        )
+    name = "Each coordinate in groups"
+    sets = [sorted({check_int(name, j, high=d - 1) for j in x}) for x in sets]
+    if not all(sets):
+        raise ValueError("groups must not hold an empty list.")
+    if disjoint and sum(map(len, sets)) > len(set().union(*sets)):
+        raise ValueError("With second_order=True, groups must not share a coordinate.")
+    return sets
+
+
+def _check_names(names: Any, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    several = np.iterable(names) and not isinstance(names, str)
+    if not several or len(labels := tuple(map(str, names))) != count:
+        raise ValueError(
+            f"names must be a list of {count}, one for each group or, with no groups, "
+            f"for each coordinate. Got {names!r:.80}."
+        )
+    return labels

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qmcest import Integral
-from qmcest.diagnostics import effective_dimension, sobol_indices
+from qmcest.diagnostics import _radial, effective_dimension, sobol_indices
 from qmcest.diagnostics._interactions import _spread
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.measures import Gaussian
@@ -20,18 +20,28 @@ def hidden(problem):
     return Integral(lambda x: problem._evaluate(x.T).outputs, problem.dimension)
 
 
-def test_indices_of_ishigami_and_their_errors():
+def errors_and_bounds_on_ishigami():
     parts = np.array([(1 + np.pi**4 / 50) ** 2 / 2, 49 / 8, 8 * np.pi**8 / 22500])
     first, second, both = parts / parts.sum()
     truth = np.array([[first, second, 0], [first + both, second, both]])
-    ratios = []
-    for seed in range(200):
-        result = sobol_indices(Integral(ishigami, 3), n_points=256, random_state=seed)
-        errors = np.array([result.first_order_error, result.total_error])
-        ratios.append(abs([result.first_order, result.total] - truth) / errors)
-        assert errors.max() < 0.1
-    assert np.mean(np.array(ratios) > 1) < 0.02
-    assert np.median(ratios) > 0.1
+    problem = Integral(ishigami, 3)
+    results = [sobol_indices(problem, n_points=256, random_state=k) for k in range(200)]
+    return (
+        abs([[x.first_order, x.total] for x in results] - truth),
+        np.array([[x.first_order_error, x.total_error] for x in results]),
+    )
+
+
+def test_indices_from_replicates_and_from_one_net(monkeypatch):
+    net_errors, net_bounds = errors_and_bounds_on_ishigami()
+    monkeypatch.setattr(_radial, "_MOST_SHARES", 0)
+    errors, bounds = errors_and_bounds_on_ishigami()
+    assert bounds.max() < 0.1
+    assert np.mean(errors > bounds) < 0.02
+    assert np.median(errors / bounds) > 0.1
+    assert np.mean(net_errors > net_bounds) < 0.02
+    assert net_errors.mean() < errors.mean() / 2
+    assert net_bounds.mean() < 2 * bounds.mean()
 
 
 @pytest.mark.parametrize(
