@@ -47,6 +47,26 @@ def align_labels(**arguments: Any) -> tuple[Any, ...]:
     return tuple(aligned)
 
 
+def label_order(*values: Any) -> list[Any]:
+    """Return the labels that `align_labels` would put these values in order of, if any."""
+    axes = [a for value in values for a in _labels(value)]
+    named = [a for a in axes if a != list(range(len(a)))]
+    only_positions = all(set(a) == set(range(len(a))) for a in axes)
+    return next(iter(axes if only_positions else named), [])
+
+
+def in_order(name: str, value: Any, order: list[Any]) -> Any:
+    """Return a labelled value as an array in some order, unless there is none to follow."""
+    axes = _labels(value)
+    if not (order and axes) or all(a == list(range(len(a))) != order for a in axes):
+        return value
+    if any(set(a) != set(order) or len(a) != len(order) for a in axes):
+        raise ValueError(f"{name} must have the labels {order!r:.80}, or be an array.")
+    return np.asarray(value)[
+        np.ix_(*([a.index(label) for label in order] for a in axes))
+    ]
+
+
 def _labels(value: Any) -> list[list[Any]]:
     """Return the labels along each axis of a Series or a DataFrame, or else no axes."""
     return [list(axis) for axis in value.axes] if hasattr(value, "iloc") else []

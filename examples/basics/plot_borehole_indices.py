@@ -36,6 +36,7 @@ def flow(x):
 problem = Integral(flow, Box(*zip(*ranges.values(), strict=True)))
 indices = sobol_indices(problem, atol=0.005, names=ranges, random_state=0)
 print(indices)
+print(f"{indices.n_evaluations:,} evaluations")
 
-indices.plot().ax_.set_title(f"{indices.n_evaluations:,} evaluations")
+indices.plot()
 plt.show()

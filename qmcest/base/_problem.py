@@ -97,8 +97,11 @@ class Problem(Description):
         """Tell which outputs are constant by construction, even if that takes a pilot."""
         return self._traits.constant
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
-        """Bound what values outside the range seen so far add to each output's mean."""
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        """Bound what values outside the range seen so far add to each output's mean.
+
+        An event with a probability above `chance` would have been seen.
+        """
         return 0.0
 
     def _as_of(self, version: int) -> "Problem":

@@ -50,8 +50,8 @@ class Wrapper(Problem):
     def _aligned(self) -> Problem:
         return self._around(self.problem._aligned())
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
-        return self.problem._unseen_mass(low, high)
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        return self.problem._unseen_mass(low, high, chance)
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(block)

@@ -77,7 +77,10 @@ class SobolIndicesDisplay:
         self
             The display.
         """
-        ax, places = get_axes(ax), np.arange(len(self.names))
+        places = np.arange(len(self.names))
+        if ax is None:
+            ax = get_axes(None)
+            ax.figure.set_figheight(1.5 + 0.25 * np.clip(len(places), 8, _MOST_LABELS))
         self.bars_ = [
             ax.barh(
                 places + 0.4 * k - 0.2,
@@ -93,6 +96,6 @@ class SobolIndicesDisplay:
         step = 1 + (len(places) - 1) // _MOST_LABELS
         ax.set_yticks(places[::step], self.names[::step])
         ax.set(xlabel="share of the variance", ylim=(len(places) - 0.5, -0.5))
-        ax.legend()
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         self.ax_, self.figure_ = ax, ax.figure
         return self

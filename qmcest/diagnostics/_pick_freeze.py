@@ -11,6 +11,7 @@ from qmcest._validation import check_int
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
+from qmcest.estimators._diagnosis import unseen_mass
 from qmcest.estimators._evaluator import Evaluator, PointSets
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
@@ -122,6 +123,8 @@ class PickFreeze(Problem):
             )
         value = parts.mean(axis=2, keepdims=True)
         error = _half_width(parts - value * variance)
+        unseen = unseen_mass(self, record).reshape(len(sums), -1)[1:]
+        error += unseen / (total.T / n)
         return Shares(value[:, :, 0].T, error.T, record.n_evaluations)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest._warnings import warn
 from qmcest.diagnostics._pick_freeze import N_REPLICATES, PickFreeze, Scaled, Shares
 from qmcest.estimators._adaptive import AdaptiveCVCubature
@@ -19,6 +19,8 @@ from qmcest.samplers._sobol import MAX_DIMENSION
 _MOST_SHARES = 256
 # On fewer points it cannot tell the skewed squares from a heavy tail.
 _FEWEST_POINTS = 2**10
+# Two factors that were ever large together give a product above this share of their sizes.
+_TOGETHER = 1 / 16
 
 
 class Radial(PickFreeze):
@@ -72,6 +74,21 @@ class Radial(PickFreeze):
             values.append(self._f(x))
             x[group] = kept
         return np.array(values)
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        """Allow for products whose factors have each been large, but never together.
+
+        That is so for a rare event: its first-order parts rest on far rarer ones.
+        """
+        seen = np.maximum(high, -low).reshape(1 + self._n_parts, -1)
+        k, (i, j) = len(self._groups), self._pairs
+        value, changes = np.sqrt(2 * seen[0]), np.sqrt(2 * seen[1 + k : 1 + 2 * k])
+        possible = np.zeros_like(seen)
+        possible[1 : 1 + k], possible[1 + 2 * k :] = (
+            value * changes,
+            changes[i] * changes[j],
+        )
+        return (chance * possible * (seen < _TOGETHER * possible)).ravel()
 
     def _ratios(self, means: FloatArray) -> FloatArray:
         means = means.reshape(1 + self._n_parts, -1)

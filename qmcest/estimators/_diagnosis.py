@@ -57,6 +57,12 @@ def read_row(record: Record, row: int, noise: float = 0.0) -> Tail:
     return _read(record.extremes[:, row], record.count, sample, rounding)
 
 
+def unseen_mass(problem: Problem, record: Record, alpha: float = 0.01) -> FloatArray:
+    """Ask a problem what the values that its points have not met add to each output."""
+    k, chance = record.n_outputs, unseen_event(1.0, record.count, alpha)
+    return np.zeros(k) + problem._unseen_mass(record.low[:k], record.high[:k], chance)
+
+
 class _Allowance(NamedTuple):
     """What the tails of one output, with and without its controls, call for."""
 
@@ -106,7 +112,7 @@ class Diagnosis:
 
     def judge(self, error: FloatArray, jumps: "Jumps", share: float) -> Judgement:
         """Add the allowances to an error, where a jump can hide `share` of its height."""
-        record, count, doubt = self._record, len(error), self.doubt(error)
+        record, doubt = self._record, self.doubt(error)
         error = np.hypot(error, [each.tail.mass for each in self._allowances])
         traits = self._problem._traits
         if share and not (traits.continuous or (traits.matched and self._coef.any())):
@@ -116,8 +122,8 @@ class Diagnosis:
                 jump = share * jumps.heights(record, rows, self._coef[rows])
                 error[rows] = np.hypot(error[rows], np.minimum(jump, most[rows]))
 
-        unseen = self._problem._unseen_mass(record.low[:count], record.high[:count])
-        for k, unmet in enumerate((np.zeros(count) + unseen).tolist()):
+        unseen = unseen_mass(self._problem, record, self._alpha)
+        for k, unmet in enumerate(unseen.tolist()):
             mismatch = self._allowances[k].mismatch
             if doubt.item(k) == Doubt.NO_VARIATION:
                 error[k] = np.inf

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qmcest._typing import FloatArray, Value
 from qmcest.base._parts import join_parts
 from qmcest.base._problem import Problem
-from qmcest.estimators._diagnosis import Diagnosis, Doubt, read_row
+from qmcest.estimators._diagnosis import Diagnosis, Doubt, read_row, unseen_mass
 from qmcest.estimators._evaluator import Record
 from qmcest.estimators._evaluator._record import EPSILON, pick_extremes
 from qmcest.estimators._linearization import Linearization
@@ -39,7 +39,7 @@ class Combination:
         self._tails = [
             read_row(self.record, *each) for each in enumerate(noise.tolist())
         ]
-        unseen = np.zeros(k) + problem._unseen_mass(record.low[:k], record.high[:k])
+        unseen = unseen_mass(problem, record)
         self._problem = _Combined(problem, np.abs(self.weights) @ unseen)
 
     def rows(self, array: NDArray[Any]) -> NDArray[Any]:
@@ -76,7 +76,7 @@ class _Combined(Problem):
         self._traits = replace(problem._traits, constant=False)
         self._unseen = unseen
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         return self._unseen
 
 

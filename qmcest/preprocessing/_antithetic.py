@@ -64,9 +64,11 @@ class Mirrored(Wrapper):
             known if np.all(known) else known | flattened(self.problem, self._evaluate)
         )
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         # A rare value shows in the mean of its pair at half its size.
-        return self.problem._unseen_mass(low - (high - low), high + (high - low))
+        return self.problem._unseen_mass(
+            low - (high - low), high + (high - low), chance
+        )
 
     def _evaluate(self, block: FloatArray) -> Values:
         image = self.problem._evaluate(self._image(block))

@@ -71,6 +71,11 @@ class Exits(NamedTuple):
         )
 
     @property
+    def shares(self) -> FloatArray:
+        """The share of each face in the total."""
+        return np.exp(self.log_chances - self.log_total)
+
+    @property
     def are_rare(self) -> bool:
         """Whether this form is better than the direct one.
 
@@ -89,7 +94,7 @@ class Exits(NamedTuple):
         what is left of that coordinate places the point there. For a t vector, the next
         one gives the radius.
         """
-        shares = np.exp(self.log_chances - self.log_total)
+        shares = self.shares
         edges, u = np.append(0, shares[:-1].cumsum()), block[0]
         place = np.where((u > 0) & (u < 1), u, 0.5)
         face = edges.searchsorted(place, side="right") - 1
@@ -138,10 +143,16 @@ class Exits(NamedTuple):
         (Bonferroni), and at most the chance beyond it and within any one of them.
         """
         a, b, cosines, earlier, _ = self._pairs()
-        overlaps = self._wedge(a, b, cosines).sum(axis=1, where=earlier)
-        least = np.exp(self.log_chances - self.log_total) - overlaps
+        least = self.shares - self.overlaps()
         most = self._wedge(a, -b, -cosines).min(axis=1, where=earlier, initial=1)
-        return float(np.maximum(most - np.maximum(least, 0), 0).sum())
+        return float(np.maximum(most - least, 0).sum())
+
+    def overlaps(self) -> FloatArray:
+        """Bound what the earlier faces take from each face's share of the loss."""
+        a, b, cosines, earlier, _ = self._pairs()
+        return np.minimum(
+            self._wedge(a, b, cosines).sum(axis=1, where=earlier), self.shares
+        )
 
     def abrupt_overlap(self) -> float:
         """Bound the overlaps that show only at the few points that fall in them.

@@ -63,8 +63,8 @@ class FunctionOfIntegrals(Problem):
     def _is_constant(self) -> Flags:
         return self._inner._is_constant()
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
-        return self._inner._unseen_mass(low, high)
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        return self._inner._unseen_mass(low, high, chance)
 
     def _check_single_level(self) -> None:
         self._inner._check_single_level()

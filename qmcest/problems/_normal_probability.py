@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcest._labels import align_labels
+from qmcest._labels import align_labels, in_order, label_order
 from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_array, check_bool, check_real
 from qmcest.base._logs import LOG_2, from_logs, in_logs
+from qmcest.base._measure import warn_of_other_inputs
 from qmcest.base._problem import Problem
 from qmcest.base._traits import Values, without_controls
 from qmcest.base._underflow import SMALLEST, UNDERFLOW
@@ -28,14 +29,17 @@ from qmcest.problems._separation import separate
 _NEGLIGIBLE = 1e-13
 # Whether the values vary at all is judged from this many points.
 _PILOT = 64
-# A probability whose bounds agree to this share needs no rare event to be waited for.
-# Bounds on values that agree to _NEGLIGIBLE are usually within a few powers of 10 of it.
-_TIGHT = 1e4 * _NEGLIGIBLE
+# Values that vary by less than this share of their size look like rounding errors.
+_FAINT = 1e-9
+# Losses that vary by less than this are nearly always 0, or nearly always 1.
+_FLAT = 1e-2
+_FEWEST_DF = 0.1  # below this, the radius leaves the floats
+_MOST_DF = 1e20  # and above this it is 1, to rounding
+_FARTHEST = 1e150
 
 _KNOWN_TO_ROUNDING = (
     "The probability is known almost to rounding. Loosen the tolerance."
 )
-_SINGULAR = "The box is too unlikely to measure beside 1. Use complement=False."
 _UNDERFLOW = f"{UNDERFLOW} Or give NormalProbability log=True."
 
 
@@ -59,7 +63,8 @@ class NormalProbability(Problem):
         The centre of X, or else 0. With `df` it is a shift, as ``loc`` is in
         :data:`scipy.stats.multivariate_t`, and not a noncentrality.
     df : float, default=None
-        The degrees of freedom of a t distribution. None or infinity gives the normal.
+        The degrees of freedom of a t distribution, at least 0.1. None or infinity gives
+        the normal.
     complement : bool, default=False
         Give the probability that some limit is broken, such as an adjusted p-value.
         `rtol` then applies to that, however small it is.
@@ -95,6 +100,8 @@ class NormalProbability(Problem):
     _known: float | None = None
     # The complementary form, if that is the one in use.
     _exits: Exits | None = None
+    # If a pilot finds the values flat: the most by which any can differ from the rest.
+    _range: float | None = None
 
     def __init__(
         self,
@@ -107,6 +114,7 @@ class NormalProbability(Problem):
         complement: bool = False,
         log: bool = False,
     ) -> None:
+        self._labels = label_order(cov, lower, upper, mean)
         cov, lower, upper, mean = align_labels(
             cov=cov, lower=lower, upper=upper, mean=mean
         )
@@ -121,7 +129,7 @@ class NormalProbability(Problem):
             mean = _per_row("mean", check_array("mean", mean), d, not np.ndim(mean))
         self.mean: Any = mean
         normal = df is None or (isinstance(df, float) and df == np.inf)
-        self.df = None if normal else check_real("df", df, above=0)
+        self.df = None if normal else check_real("df", df, low=_FEWEST_DF)
         self.complement = check_bool("complement", complement)
         self.log = check_bool("log", log)
         self.dimension = max(d - 1, 1) if normal else d
@@ -132,6 +140,14 @@ class NormalProbability(Problem):
             self._set_exact(self._known if self.log else math.exp(self._known))
             self._declare(constant=True)
         self._declare(continuous=self._exits is None)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a new problem with some arguments changed, and matched by any labels."""
+        for name, value in changes.items():
+            changes[name] = in_order(name, value, self._labels)
+        new = super().replace(**changes)
+        new._labels = new._labels or self._labels
+        return new
 
     def _declare(self, **traits: Any) -> None:
         self._traits = replace(self._traits, **traits)
@@ -150,9 +166,17 @@ class NormalProbability(Problem):
             return 0.0, -np.inf
         # The kernel is fastest on upper limits, so mirror where there is none.
         scale = np.where(high[rows] < np.inf, 1, -1) * scale[rows]
-        limits = np.sort(limits[rows] / scale[:, np.newaxis], axis=1)
+        with np.errstate(over="ignore"):
+            limits = np.sort(limits[rows] / scale[:, np.newaxis], axis=1)
+        farthest = np.abs(limits).max(initial=0, where=np.isfinite(limits))
         # An orthant about the centre is the same at every radius.
-        df = self.df if self.df and limits[np.isfinite(limits)].any() else np.inf
+        df = self.df if self.df and self.df < _MOST_DF and farthest else np.inf
+        if df < np.inf and farthest > _FARTHEST:
+            raise ValueError(
+                f"With df, lower and upper must be within {_FARTHEST:g} standard units of "
+                "the mean, or infinite. Write np.inf for no limit."
+            )
+        limits[limits * [-1, 1] > _FARTHEST] *= np.inf
         if not self.log:
             self._declare(bias=SMALLEST, bias_remedy=_UNDERFLOW)
 
@@ -182,7 +206,7 @@ class NormalProbability(Problem):
         if (exits := Exits.of(box, df)).are_rare:
             self._use_exits(exits)
         else:
-            self._check_visible(math.exp(bounds[0]))
+            self._check_flat(math.exp(bounds[0]))
         return None
 
     def _settles(self, log_value: float, log_error: float) -> bool:
@@ -197,19 +221,18 @@ class NormalProbability(Problem):
                 self._declare(bias=bias, bias_remedy=_KNOWN_TO_ROUNDING)
         return True
 
-    def _check_visible(self, most: float) -> None:
-        """Allow for direct weights that underflow, or that are lost beside 1."""
-        least = _TIGHT if self.complement else 0.0 if self.log else SMALLEST
-        direct = self._direct
-        if (
-            math.exp(direct.box.log_mass) < least
-            and self._pilot(direct.weights).max() < least
-        ):
-            self._declare(constant=True)
+    def _check_flat(self, most: float) -> None:
+        """Allow for direct weights that underflow, are lost beside 1, or hardly vary."""
+        if self.log and not self.complement:
+            return
+        weights = self._pilot(self._direct.weights)
+        size = 1.0 if self.complement else weights.max()
+        if np.ptp(weights) <= max(_FAINT * size, SMALLEST):
             # Tilted weights are all near the probability. Others may miss most of it.
-            if not direct.is_tilted:
-                remedy = _SINGULAR if self.complement else _UNDERFLOW
-                self._declare(bias=most, bias_remedy=remedy)
+            self._range = 0.0 if self._direct.is_tilted else most
+            self._declare(constant=True)
+            if size < SMALLEST < self._range < _NEGLIGIBLE:
+                self._declare(bias=most)
 
     def _use_exits(self, exits: Exits) -> None:
         """Hold the values as ``(start + step * loss) * 2**exponent``."""
@@ -218,38 +241,51 @@ class NormalProbability(Problem):
         self._start, total = np.exp(logs - self._exponent * LOG_2).tolist()
         self._step = total if self.complement else -total
         losses = self._pilot(exits.losses)
-        size = self._start + self._step * losses.mean()
-        spread = total * np.ptp(losses)
-        if (
-            spread <= _TIGHT * size
-            and (width := total * exits.bracket()) <= _TIGHT * size
-        ):
+        if np.ptp(losses) <= _FLAT or total <= _FAINT * self._start:
+            self._range = total
             self._declare(constant=True)
-            bias = width / size if self.log else width
-            if spread <= _NEGLIGIBLE * size and bias > self._traits.bias:
-                self._declare(bias=bias, bias_remedy=_KNOWN_TO_ROUNDING)
 
     def _pilot(self, integrand: Callable[[FloatArray], FloatArray]) -> FloatArray:
         return integrand(np.random.default_rng(0).random((self.dimension, _PILOT)))
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         if self._exits is None:
-            return 0.0
+            return chance * (self._range or 0.0)
+        if self._range is not None:
+            return self._range * min(chance, self._bracket)
+        # A face that no point has chosen may be overlapped in any way.
+        missed = self._exits.shares < chance
+        unseen = min(chance, self._overlaps[missed].sum()) if missed.any() else 0.0
         # Once a point has fallen in an overlap, the values themselves show the jump.
         nearest = low[0] if self.complement else high[0]
-        if abs(nearest - self._start) < abs(self._step) / 2:
-            return 0.0
-        return abs(self._step) * self._abrupt_overlap
+        if abs(nearest - self._start) >= abs(self._step) / 2:
+            unseen += self._abrupt_overlap
+        return abs(self._step) * unseen
+
+    @cached_property
+    def _bracket(self) -> float:
+        return self._exits.bracket() if self._exits else 0.0
+
+    @cached_property
+    def _overlaps(self) -> FloatArray:
+        return self._exits.overlaps() if self._exits else np.empty(0)
 
     @cached_property
     def _abrupt_overlap(self) -> float:
         return self._exits.abrupt_overlap() if self._exits else 0.0
 
+    def _aligned(self) -> Problem:
+        warn_of_other_inputs(
+            "the inputs of the separation of variables",
+            "Write the event as a function on a Gaussian domain.",
+        )
+        return self
+
     def _as_of(self, version: int) -> Self:
         if version > 1 or self._exits is None or self.df or self.complement or self.log:
             return self
         direct = copy(self)
-        direct._exits = None
+        direct._exits = direct._range = None
         direct._declare(constant=False)
         return direct
 

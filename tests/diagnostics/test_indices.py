@@ -1,5 +1,7 @@
 """Sobol' indices to a tolerance, of groups and pairs, and of several outputs."""
 
+import warnings
+
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
@@ -99,6 +101,16 @@ def test_an_event_that_the_first_pilot_misses():
     p = 0.05**2 / 2
     first = (0.05**3 / 3 - p * p) / (p - p * p)
     assert (abs(result.first_order - first) <= result.first_order_error).all()
+
+
+@pytest.mark.parametrize("copies", [1, 65], ids=["adaptive", "replicates"])
+def test_first_order_parts_that_rest_on_unseen_points(copies):
+    problem = Integral(lambda u: np.outer((u < 0.02).all(axis=1), np.ones(copies)), 2)
+    first = 0.02**2 * (1 / 0.02 - 1) / (1 - 0.02**2)
+    for seed in range(4):
+        with warnings.catch_warnings(action="ignore"):
+            result = sobol_indices(problem, n_points=1024, random_state=seed)
+        assert (abs(result.first_order - first) <= result.first_order_error).all()
 
 
 def test_names_reach_the_table_and_the_plot():

@@ -94,7 +94,7 @@ def test_one_curved_mode_adds_nothing(d, bend, fit):
         lambda s: norm.sf(6 + bend * s) * chi2.pdf(s, d - 1), 0, 150, epsabs=0
     )[0]
     smooth = Preintegration().fit_transform(problem)
-    assert smooth._unseen_mass(np.zeros(1), np.zeros(1)) == 0
+    assert smooth._unseen_mass(np.zeros(1), np.zeros(1), 1e-3) == 0
     result = fit(smooth, rtol=0.03)
     assert abs(result.integral_ - value) <= result.error_
 

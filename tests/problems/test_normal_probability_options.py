@@ -180,6 +180,53 @@ def test_labels_are_matched():
     assert_allclose(labelled.evaluate(u), plain.evaluate(u))
 
 
+def test_replace_keeps_to_the_labels():
+    names = ["a", "b", "c"]
+    cov, upper = (
+        pd.DataFrame(np.diag([1, 4, 9]), names, names),
+        pd.Series([1, 2, 3], names),
+    )
+    problem = NormalProbability(cov, -inf, 0).replace(df=5).replace(upper=upper[::-1])
+    assert problem.upper.tolist() == [1, 2, 3]
+    with pytest.raises(ValueError, match="upper must have the labels"):
+        problem.replace(upper=upper.rename({"a": "z"}))
+
+
+@over_estimators
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_a_face_that_no_point_chooses_is_in_the_error(kind, rtol):
+    lower, upper = np.array([-5.6, -inf, -inf]), np.array([7.2, 4.8, 5.4])
+    cov, value = one_factor(
+        np.array([-0.93, -0.9, 0.42]), lower, upper, complement=True
+    )
+    problem = NormalProbability(cov, lower, upper, complement=True)
+    for seed in range(3):
+        fit = kind(rtol=rtol, random_state=seed).fit(problem)
+        assert abs(fit.integral_ - np.exp(value)) <= fit.error_
+
+
+@pytest.mark.parametrize(
+    ("cov", "lower", "upper", "value"),
+    [
+        ([[1, 0, 1], [0, 1, 1], [1, 1, 2]], [1, 1, -inf], [inf, inf, 1], 0),
+        ([[1, 1e-9 - 1], [1e-9 - 1, 1]], 0, inf, np.arccos(1 - 1e-9) / (2 * np.pi)),
+        ((1 + np.eye(2)) / 2, -np.finfo(float).max, 0, 1 / 3),
+    ],
+)
+def test_degenerate_boxes_meet_an_absolute_tolerance(cov, lower, upper, value):
+    fit = AdaptiveCVCubature(1e-3, random_state=0).fit(
+        NormalProbability(cov, lower, upper)
+    )
+    assert abs(fit.integral_ - value) <= fit.error_
+
+
+@pytest.mark.parametrize("df", [0.1, 1e19, 1e50])
+def test_extreme_degrees_of_freedom(df):
+    problem = NormalProbability(np.eye(2), [2, 0], inf, df=df)
+    fit = AdaptiveCVCubature(rtol=1e-2, random_state=0).fit(problem)
+    assert abs(fit.integral_ - stats.t.sf(2, df) / 2) <= fit.error_
+
+
 def test_a_complement_that_underflows_points_to_logs():
     problem = NormalProbability((1 + np.eye(2)) / 2, -50, 50, complement=True)
     with pytest.warns(ConvergenceWarning, match="log=True"):
@@ -191,7 +238,7 @@ def test_a_complement_that_underflows_points_to_logs():
     [
         {"mean": [0, 0, 0]},
         {"mean": inf},
-        {"df": 0},
+        {"df": 0.01},
         {"df": "5"},
         {"complement": "yes"},
         {"log": 1},

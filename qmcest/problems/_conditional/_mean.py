@@ -80,7 +80,7 @@ class ConditionalThreshold(Wrapper):
         inside = heights.reshape(2, -1) > 0
         return bool(inside.any() and not inside[:, 0].any())
 
-    def _unseen_mass(self, low: FloatArray, high: FloatArray) -> Value:
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         return self._far_lines.mass_outside(low, high) if self.dimension > 1 else 0.0
 
     @cached_property
