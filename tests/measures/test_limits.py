@@ -88,7 +88,7 @@ def test_the_weight_of_a_side_is_the_derivative_of_its_map(lower, upper, u):
         Box(inf, inf),
         Region([(0, 1), (2, 2), (first, inf)]),
     ],
-    ids=repr,
+    ids=["flat", "flat and infinite", "at infinity", "region"],
 )
 @pytest.mark.parametrize("make", [AdaptiveCVCubature, ReplicatedRQMCCV])
 def test_a_side_of_zero_width_gives_zero_at_once(domain, make):
