@@ -7,6 +7,7 @@ from qmcest._kernels.vecmath cimport vec_max, vec_min
 cdef enum:
     MOST_LEVELS = 10
     MOST_SLICES = 1024
+    CONFIRMING_LEVELS = 2
 
 
 def accumulate(
@@ -83,7 +84,7 @@ cdef double lasting_outlier(
     double margin,
 ) noexcept nogil:
     cdef Py_ssize_t level, k
-    cdef double least, place, height = 0
+    cdef double least, most, place, height = 0
     for level in range(n_levels):
         if found[level].place < margin:
             continue
@@ -93,7 +94,10 @@ cdef double lasting_outlier(
                 place /= 2 if k > level else 1
                 if place >= 2:  # or the slices are too coarse for a full difference there
                     least = min(least, found[k].largest)
-            if least > share * found[level].largest:
+            most = 0
+            for k in range(max(level - CONFIRMING_LEVELS, 0), level):
+                most = max(most, found[k].largest if found[k].largest < INFINITY else 0)
+            if share * most < found[level].largest < least / share:
                 height = max(height, found[level].largest)
     return height if found[n_levels - 1].largest < INFINITY else INFINITY
 
@@ -110,9 +114,10 @@ def jumps(
 
     The first of the `sums` of `accumulate` counts the points. The slices are merged in
     pairs down to the `fewest`. A difference is a jump if it is `ratio` times the others,
-    and if each other resolution has one of that `share` of its size. One within the row's
-    margin of a face, in slices, does not count. An empty slice at the coarsest resolution
-    gives infinity.
+    and if each other resolution has one of that `share` of its size. It must also be that
+    share of the largest at the next two finer ones, or else it is noise that happens to be
+    concentrated, as under a peak. One within the row's margin of a face, in slices, does
+    not count. An empty slice at the coarsest resolution gives infinity.
     """
     cdef Py_ssize_t j, r, i, n, level
     cdef double height
