@@ -1,6 +1,6 @@
 """Checks on control variates that both single-level estimators make."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from qmcest.estimators._evaluator import Record
 from qmcest.estimators._rules import unseen_event
 
 # A control's mean is called wrong when it is off by this many of its own error bounds.
-_WRONG_MEAN = 10.0
+WRONG_MEAN = 10.0
 
 
 def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | FloatArray:
@@ -64,17 +64,42 @@ def check_control_means(
     """
     if not record.count:  # it was stored in format 1, and checked then
         return
+    for j, gap, least in _gaps(problem, record, seen):
+        if gap <= least + WRONG_MEAN * (error := bound(j)):
+            continue
+        if read_row(record, record.n_outputs + j).trusted:
+            warn(
+                f"The mean of {problem._traits.control_names[j]} is given as "
+                f"{problem._traits.control_means[j]:.10g}, but its values average "
+                f"{seen[j]:.10g} +- {error:.2g}. A wrong mean biases the integral beyond "
+                "its error bound: check control_means."
+            )
+
+
+def leverage(
+    problem: Problem, record: Record, seen: FloatArray, bound: Callable[[int], float]
+) -> FloatArray:
+    """Return for each control the factor by which it stretches the error of a regression.
+
+    The points may have missed most of a control's mass. Its coefficient is then fitted on
+    what little they saw, and carried over a gap of many times that control's own error.
+    """
+    factors = np.ones(len(seen))
+    for j, gap, least in _gaps(problem, record, seen):
+        if not read_row(record, record.n_outputs + j).trusted:
+            factors[j] = max(gap / (least + bound(j)), 1)
+    return factors
+
+
+def _gaps(
+    problem: Problem, record: Record, seen: FloatArray
+) -> Iterator[tuple[int, float, float]]:
+    """Yield each control's distance from its mean, if above the least that can be judged."""
     k = record.n_outputs
     for j, given in enumerate(problem._traits.control_means):
         gap, size = abs(seen[j] - given), max(abs(given), record.magnitude[k + j])
         # A jump or a rare value may have escaped the points.
         least = unseen_event(record.spread[k + j], record.count)
         least += max(1e-12, 4 * record.epsilon) * size
-        if gap <= least or gap <= least + _WRONG_MEAN * (error := bound(j)):
-            continue
-        if read_row(record, k + j).trusted:
-            warn(
-                f"The mean of {problem._traits.control_names[j]} is given as "
-                f"{given:.10g}, but its values average {seen[j]:.10g} +- {error:.2g}. A "
-                "wrong mean biases the integral beyond its error bound: check control_means."
-            )
+        if gap > least:
+            yield j, gap, least

@@ -1,6 +1,7 @@
 """One round of adaptive cubature: from new values to an estimate and its error."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,9 +16,11 @@ from qmcest.estimators._adaptive._bases import BASES, Spectrum
 from qmcest.estimators._adaptive._coefficients import fit_coefficients
 from qmcest.estimators._adaptive._robust import aliasing_bound, subnet_contrasts
 from qmcest.estimators._controls import (
+    WRONG_MEAN,
     check_control_means,
     controlled,
     fixed_coefficients,
+    leverage,
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
 from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, Jumps, read_row
@@ -151,9 +154,15 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
     ) -> AdaptiveState:
         spectra = self.basis.extend(old.spectra if old else None, values)
         tails = [read_row(record, k) for k in range(record.n_outputs)]
+        factors = self._leverage(spectra[record.n_outputs :], record)
         outputs = tuple(
             self._fit(
-                spectra, record, k, old.outputs[k] if old else None, tail.frequent
+                spectra,
+                record,
+                k,
+                old.outputs[k] if old else None,
+                tail.frequent,
+                factors,
             )
             for k, tail in enumerate(tails)
         )
@@ -161,6 +170,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         diagnosis = Diagnosis(self.problem, record, tails, coef)
         error, doubt = self._judge(spectra, record, outputs, diagnosis, self.jumps)
         integral = controlled(spectra[:, 0].real, coef, self.problem)
+        error = error * np.where(coef != 0, factors, 1).max(axis=1, initial=1)
         return AdaptiveState(
             self.configuration,
             self.problem.dimension,
@@ -189,6 +199,11 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         )
         return LinearError(error, doubt, np.full(m, np.nan))
 
+    def _leverage(self, h: Spectrum, record: Record) -> FloatArray:
+        if not (self.method.robust and isinstance(self.method.coef, str)):
+            return np.ones(len(h))
+        return leverage(self.problem, record, h[:, 0].real, partial(_own_bound, h))
+
     def _fit(
         self,
         spectra: Spectrum,
@@ -196,6 +211,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         k: int,
         old: Output | None,
         frequent: bool,
+        factors: FloatArray,
     ) -> Output:
         """Fit the coefficients of output `k`, and order the spectrum of what is left."""
         f, h = spectra[k], spectra[record.n_outputs :]
@@ -210,7 +226,10 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         first_fit = frequent and not coef.any()
         fitted = len(h) and isinstance(rule, str)
         if fitted and (first_fit or (rule == "updated" and coef.any())):
-            coef = fit_coefficients(self.method.regressor, f, h, g, kappa, h_rounding)
+            noise = np.where(
+                factors > WRONG_MEAN, np.inf, h_rounding
+            )  # so it gets no coefficient
+            coef = fit_coefficients(self.method.regressor, f, h, g, kappa, noise)
             g = subtract_controls(f, h, coef)
             kappa = _cone.order(g) if first_fit else kappa
         if self.method.robust:
@@ -274,15 +293,16 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
 
     def _check_control_means(self, state: AdaptiveState) -> None:
         """Warn of each control whose own estimate is far from its given mean."""
-        k = state.record.n_outputs
-
-        def error(j: int) -> float:
-            h = state.spectra[k + j]
-            return aliasing_bound(h, _cone.cone_bound(h, _cone.order(h)), 1.0)
-
+        h = state.spectra[state.record.n_outputs :]
         check_control_means(
-            self.problem, state.record, state.spectra[k:, 0].real, error
+            self.problem, state.record, h[:, 0].real, partial(_own_bound, h)
         )
+
+
+def _own_bound(spectra: Spectrum, j: int) -> float:
+    """Bound the error in the mean of one control."""
+    h = spectra[j]
+    return aliasing_bound(h, _cone.cone_bound(h, _cone.order(h)), 1.0)
 
 
 def peak_bytes(n: int, rows: int) -> int:
