@@ -6,13 +6,13 @@ import qmcpy
 from _common import Table, best_times
 from sklearn.pipeline import make_pipeline
 
-from qmcest import AdaptiveCVCubature
+from qmcest import AdaptiveCVCubature, AutoCubature
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.preprocessing import Preintegration
 
 SPOT, RATE, VOLATILITY, STRIKE, MATURITY, STEPS = 120, 0.01, 0.5, 130, 64 / 250, 64
 TOLERANCE = 1e-4
-SEEDS = range(2)
+SEEDS = range(4)
 
 
 def option(average: str = "arithmetic") -> AsianOption:
@@ -49,11 +49,17 @@ def with_qmcest(seed: int, *steps: Preintegration) -> tuple[float, int]:
     return pipe.fit_predict(option()), pipe[-1].n_samples_
 
 
+def with_auto(seed: int) -> tuple[float, int]:
+    estimator = AutoCubature(TOLERANCE, random_state=seed)
+    return estimator.fit_predict(option()), estimator.n_evaluations_
+
+
 def tables() -> Iterator[Table]:
     methods = {
         "QMCPy, ``CubQMCNetG``": with_qmcpy,
         "``AdaptiveCVCubature``": with_qmcest,
         "with ``Preintegration``": lambda seed: with_qmcest(seed, Preintegration()),
+        "``AutoCubature``, trials included": with_auto,
     }
     results = {}
 
@@ -62,8 +68,9 @@ def tables() -> Iterator[Table]:
 
     times = best_times(*(lambda name=name: run(name) for name in methods))
     yield Table(
-        "Preintegration: time to price the Asian call to 1e-4",
-        "The 64-step call with its geometric control and PCA paths, on one thread, from "
+        "Time to price the Asian call to 1e-4",
+        "The 64-step call with PCA paths and its geometric control, for which "
+        "``AutoCubature`` takes the forward, on one thread, from "
         f"building the problem to the price. Points and times are means over {len(SEEDS)} "
         "seeds, and the price is that of the first.",
         ["method", "price", "points", "ms", "times as fast as QMCPy"],

@@ -9,6 +9,7 @@ from importlib.metadata import version as _version
 from qmcest._config import show_config
 from qmcest._legacy import restore_old_names as _restore_old_names
 from qmcest.estimators._adaptive import AdaptiveCVCubature
+from qmcest.estimators._auto import AutoCubature
 from qmcest.estimators._multilevel import MLQMCEstimator
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated import ReplicatedRQMCCV
@@ -20,6 +21,7 @@ from qmcest.problems._threshold import ThresholdIntegral
 
 __all__ = [
     "AdaptiveCVCubature",
+    "AutoCubature",
     "ControlVariateRegressor",
     "FunctionOfIntegrals",
     "Integral",

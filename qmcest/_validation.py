@@ -109,3 +109,8 @@ def check_function(name: str, value: T) -> T:
     if not callable(value):
         raise TypeError(f"{name} must be a function, got {value!r:.80}.")
     return value
+
+
+def check_verbose(verbose: Any) -> bool:
+    """Accept a level of verbosity or a flag, and tell whether to show progress."""
+    return verbose if isinstance(verbose, bool) else check_int("verbose", verbose) > 0

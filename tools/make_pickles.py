@@ -74,6 +74,8 @@ def store_others(recipes: Any) -> None:
         for name, (fit, X) in fits.items()
     }
     store("problems", {k: (X, recipes.fixed_rule(X)) for k, X in problems.items()})
+    newer = recipes.fits_since_format_2().items()
+    store("newer", {k: (fit.fit(X), fit.predict(X)) for k, (fit, X) in newer})
     results = recipes.all_results()
     store("results", {name: (each, repr(each)) for name, each in results.items()})
     for name, write in {

@@ -34,6 +34,15 @@ def from_logs(logs: FloatArray) -> Values:
     return Values(rows.reshape(logs.shape), rows[:0], exponents)
 
 
+def log_sizes(values: Values) -> FloatArray:
+    """Return the (rows, n) logs of the absolute values of some outputs."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.abs(values.output_rows()))
+    if values.exponents is None:
+        return logs
+    return logs + LOG_2 * values.exponents[:, np.newaxis]
+
+
 def in_logs(traits: ProblemTraits) -> ProblemTraits:
     """Return the traits of a problem whose value is the log of its means."""
     return replace(traits, readout=_log_of_means, logarithmic=True)

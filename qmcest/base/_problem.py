@@ -12,8 +12,8 @@ from qmcest._description import Description, built_in_class
 from qmcest._typing import FloatArray, Value
 from qmcest.base._cube import BELOW_ONE, as_block, dimension_of, to_normals
 from qmcest.base._function import UserFunction
-from qmcest.base._logs import with_exponents
-from qmcest.base._traits import Flags, ProblemTraits, Values, without_controls
+from qmcest.base._logs import log_sizes, with_exponents
+from qmcest.base._traits import Flags, ProblemTraits, Sizes, Values, without_controls
 
 Step = Callable[["Problem"], "Problem"]
 
@@ -104,6 +104,10 @@ class Problem(Description):
         """
         return 0.0
 
+    def _jacobian(self, u: FloatArray) -> FloatArray | None:
+        """Return any smooth factor of the values that the points alone decide."""
+        return None
+
     def _as_of(self, version: int) -> "Problem":
         """Return the problem with the mapping of points that a pickle format had."""
         return self
@@ -125,6 +129,10 @@ class Problem(Description):
 
     # Then what transformers ask.
 
+    def _sizes(self, block: FloatArray) -> Sizes:
+        """Tell where the mass is, also where the values themselves underflow or are 0."""
+        return Sizes(log_sizes(self._evaluate(block)))
+
     def _with_normal_inputs(self, transformer: str) -> "Problem":
         """Return the problem as a function of standard normals, or raise."""
         if not self._traits.gaussian:
@@ -142,6 +150,10 @@ class Problem(Description):
         """Apply the step that pairs each point with its mirror image, where it belongs."""
         return step(self)
 
+    def _has_boundary(self) -> bool:
+        """Tell whether it offers the next two methods."""
+        return False
+
     def _steepest_direction(self) -> FloatArray:
         """Return a direction among the normal inputs that crosses its kink or jump."""
         raise self._no_boundary()
@@ -149,6 +161,10 @@ class Problem(Description):
     def _mean_along(self, direction: FloatArray) -> "Problem":
         """Return the mean along a unit vector, for inputs that are orthogonal to it."""
         raise self._no_boundary()
+
+    def _with_controls_for_lines(self) -> "Problem":
+        """Return the problem with the controls that best suit its means along a line."""
+        return self
 
     def _no_boundary(self) -> ValueError:
         return ValueError(

@@ -34,6 +34,15 @@ class Values(NamedTuple):
         return np.vstack([self.output_rows(), self.controls])
 
 
+class Sizes(NamedTuple):
+    """What leads importance sampling to a problem's mass, on a block of n points."""
+
+    logs: FloatArray  # (rows of outputs, n): of the absolute values
+    heights: FloatArray | None = (
+        None  # (n,): of any boundary, beyond which the mass lies
+    )
+
+
 def without_controls(outputs: FloatArray) -> Values:
     """Return the values of a problem that has no controls."""
     return Values(outputs, np.empty((0, outputs.shape[-1])))

@@ -138,7 +138,7 @@ class BaseCubature(BaseEstimator, Generic[S]):
         self
             The estimator.
         """
-        sampler = params.get("sampler", self.sampler)
+        sampler = params.get("sampler", vars(self).get("sampler"))
         if isinstance(sampler, str) and any(k.startswith("sampler__") for k in params):
             params["sampler"] = as_sampler(sampler)
         return super().set_params(**params)

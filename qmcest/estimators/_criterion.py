@@ -22,12 +22,12 @@ _DOUBTS = {
     Doubt.NO_VARIATION: (
         "had the same value at all {n:,} points. Either it is constant, or it differs "
         "only on a set too small to have been hit, and the error cannot be judged. Leave a "
-        "constant out; for a rare event, change variables to make it common."
+        "constant out; for a rare event, change variables as ImportanceSampling does."
     ),
     Doubt.FEW_EVENTS: (
         "took its large values at too few of the {n:,} points for its error to be "
         "trusted, as a rare event, a narrow peak or a heavy tail does. If the integral "
-        "exists, change variables to put more points there."
+        "exists, change variables to put more points there, as ImportanceSampling does."
     ),
     Doubt.HEAVY_TAIL: (
         "has a heavy tail: its largest values among {n:,} points fall off so slowly that "
@@ -41,7 +41,9 @@ _DOUBTS = {
     ),
     Doubt.UNMET_VALUES: (
         "Part of the integral lies in rare values that the points have not met, such as "
-        "those of a second mode of failure. Integrate each mode on its own."
+        "those of a second mode of failure, or those nearer than 1e-16 to a face of the "
+        "cube. Integrate each mode on its own, and move a singularity to 0 or a far tail "
+        "to a Gaussian domain."
     ),
     Doubt.CANCELLING_OUTPUTS: (
         "Its integrands cancel at nearly all points, so the error allows for a rare "
@@ -68,6 +70,8 @@ class StoppingCriterion:
     ----------
     bias : ndarray
         The part of the error that more points cannot reduce.
+    doubted : bool
+        Whether the error of any output cannot be believed.
     finished : bool
         Whether more points would be of no use.
     converged : bool
@@ -95,6 +99,7 @@ class StoppingCriterion:
         self._limit = np.full(k, np.inf) if self.target is None else self.target
         self._within = self.error <= self._limit
         believed = max(doubt.tolist()) <= Doubt.NONE
+        self.doubted = not believed
         self.converged = self.finished = bool(self._within.all() and believed)
         if not self.converged:
             floor = self.bias + EPSILON * report.magnitude
@@ -102,6 +107,11 @@ class StoppingCriterion:
             self.finished = tolerance is None or bool(
                 (self._within | self._bias_dominated).all() and believed
             )
+
+    @property
+    def lacks_events(self) -> bool:
+        """Whether some output has varied at too few points, or at none."""
+        return bool(np.isin(self._doubt, (Doubt.NO_VARIATION, Doubt.FEW_EVENTS)).any())
 
     def warn_if_short(self, obstacle: str) -> None:
         """Warn unless converged. `obstacle` says what ended the fit, and the remedy."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
 from qmcest.base._problem import Problem
+from qmcest.base._traits import Flags
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._record import (
     EPSILON,
@@ -16,6 +17,7 @@ from qmcest.estimators._evaluator._record import (
     merge_extremes,
     pick_extremes,
 )
+from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import (
     SliceMeans,
     Tail,
@@ -119,7 +121,9 @@ class Diagnosis:
             # A jump is no higher than the range, so most fits need not look for one.
             most = share * self._with_controls(record.spread)
             if rows := np.flatnonzero((most > error / 2) & (doubt == 0)).tolist():
-                jump = share * jumps.heights(record, rows, self._coef[rows])
+                jump = share * jumps.heights(
+                    self._problem, record, rows, self._coef[rows]
+                )
                 error[rows] = np.hypot(error[rows], np.minimum(jump, most[rows]))
 
         unseen = unseen_mass(self._problem, record, self._alpha)
@@ -197,7 +201,9 @@ class Jumps:
         self._points = points
         self._key: Any = None
 
-    def heights(self, record: Record, rows: list[int], coef: FloatArray) -> FloatArray:
+    def heights(
+        self, problem: Problem, record: Record, rows: list[int], coef: FloatArray
+    ) -> FloatArray:
         """Return the height of the jumps in some outputs, with or without their controls.
 
         A control's jump may lie in the same slice as the output's, and yet not on it. The
@@ -216,10 +222,22 @@ class Jumps:
                 SliceMeans(points.dimension, len(both), n_inner),
             )
         heights = self._means.jump_heights(both, partial(sample.blocks, points))
+        if heights.any():
+            heights = np.where(self._survive(problem, sample, both), heights, 0.0)
         if record.count > values.shape[1]:
             values = np.hstack([values, *record.extremes[:, rows]])
         gaps = [gap_height(row, 1 + points.tent) for row in values]
         return np.maximum(heights.reshape(-1, len(rows)).max(axis=0), gaps)
+
+    def _survive(self, problem: Problem, sample: Sample, values: FloatArray) -> Flags:
+        """Tell which rows still jump without a Jacobian, whose peak can pass for a jump."""
+        if problem._jacobian(np.full((self._points.dimension, 1), 0.5)) is None:
+            return True
+        blocks_from = partial(sample.blocks, self._points)
+        factors: list[Any] = [problem._jacobian(u) for u in blocks_from(0)]
+        plain = values / np.maximum(np.concatenate(factors), np.finfo(float).tiny)
+        means = SliceMeans(self._points.dimension, len(plain))
+        return means.jump_heights(plain, blocks_from) != 0
 
 
 def _read(

@@ -115,6 +115,10 @@ class Contract(Problem):
     def _evaluate(self, block: FloatArray) -> Values:
         return self._monitoring.discrete().evaluate(block)
 
+    def _has_boundary(self) -> bool:
+        terms = self._monitoring.terms
+        return isinstance(terms.model, BlackScholes) and not terms.payoff.looks_back
+
     def _steepest_direction(self) -> FloatArray:
         return steepest_direction(self._lognormal())
 
@@ -125,10 +129,16 @@ class Contract(Problem):
 
     def _lognormal(self) -> DiscreteMonitoring:
         """Return the dates and payoffs, if their means along a line have closed forms."""
-        terms = self._monitoring.terms
-        if terms.payoff.looks_back or not isinstance(terms.model, BlackScholes):
+        if not self._has_boundary():
             raise self._no_boundary()
         return self._monitoring.discrete()
+
+    def _with_controls_for_lines(self) -> Problem:
+        if self.controls != "auto" or self._traits.control_names != ("geometric",):
+            return self
+        # A line can settle the geometric average. What is left of the arithmetic one then
+        # moves with its forward.
+        return self.replace(controls="arithmetic_forward")
 
 
 def _check_controls(controls: Any, payoff: Payoff) -> tuple[str, ...]:

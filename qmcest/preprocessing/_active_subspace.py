@@ -14,7 +14,7 @@ from qmcest._warnings import warn
 from qmcest.base._measure import warn_of_other_inputs
 from qmcest.base._pilot import central_differences, outputs_of, pilot_inputs
 from qmcest.base._problem import Problem, as_problem
-from qmcest.base._traits import Values
+from qmcest.base._traits import Sizes, Values
 from qmcest.base._transformer import Transformer
 from qmcest.base._wrapper import Wrapper
 
@@ -113,6 +113,12 @@ class Rotated(Wrapper):
     def _evaluate(self, block: FloatArray) -> Values:
         paths.multiply(self.rotation, block, block)
         return self.problem._evaluate(block)
+
+    def _sizes(self, block: FloatArray) -> Sizes:
+        return self.problem._sizes(self.rotation @ block)
+
+    def _has_boundary(self) -> bool:
+        return self.problem._has_boundary()
 
     def _steepest_direction(self) -> FloatArray:
         return self.problem._steepest_direction() @ self.rotation

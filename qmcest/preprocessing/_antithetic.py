@@ -55,6 +55,9 @@ class Mirrored(Wrapper):
         # The two commute, and pairs stay outermost.
         return Mirrored(self.problem._change_normals(step))
 
+    def _has_boundary(self) -> bool:
+        return self.problem._has_boundary()
+
     def _steepest_direction(self) -> FloatArray:
         return self.problem._steepest_direction()
 

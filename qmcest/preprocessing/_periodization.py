@@ -1,28 +1,40 @@
 """Changes of variables that make an integrand periodic."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Self
+import math
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from qmcest._typing import FloatArray
-from qmcest._validation import check_choice
+from qmcest._typing import FloatArray, Value
+from qmcest._validation import check_choice, check_int
 from qmcest._warnings import warn
 from qmcest.base._cube import BELOW_ONE
 from qmcest.base._problem import Problem, Step, as_problem
 from qmcest.base._traits import Values
 from qmcest.base._transformer import Transformer
 from qmcest.base._wrapper import Wrapper
+from qmcest.preprocessing._faces import log_mass_beyond_floats
 
-_ABOVE_ZERO = 2.0**-160  # below the image of any randomized point
+_ABOVE_ZERO = 2.0**-160  # below the image of any randomized point, at the default order
+_DEFAULT_ORDER, _HIGHEST_ORDER = 2, 16
+_PILOT_POINTS = 32
 
 # Past this mean square of the weight, an estimator's first round can miss the few
 # points that carry the integral, and see too small an error.
 _MAX_MEAN_SQUARE = 40.0
 
 
-def _polynomial(u: FloatArray) -> tuple[FloatArray, FloatArray]:
-    return u * u * u * (10 + u * (6 * u - 15)), 30 * (u * (1 - u)) ** 2
+def _polynomial(u: FloatArray, order: int) -> tuple[FloatArray, FloatArray]:
+    """Return the beta distribution function, as a sum of positive terms, and its density."""
+    v, power = 1 - u, u**order
+    series = np.polyval([math.comb(order + k, k) for k in range(order, -1, -1)], v)
+    return u * power * series, _norm(order) * power * v**order
+
+
+def _norm(order: int) -> int:
+    """Return 1 over the integral of ``(u * (1 - u))**order``."""
+    return (2 * order + 1) * math.comb(2 * order, order)
 
 
 def _sine(u: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -32,19 +44,6 @@ def _sine(u: FloatArray) -> tuple[FloatArray, FloatArray]:
     series = angle * square / 6 * (1 - square / 20 * (1 - square / 42))
     difference = np.where(angle < 0.04, series, angle - np.sin(angle))
     return difference / (2 * np.pi), 2 * np.sin(angle / 2) ** 2
-
-
-class _SmoothMap(NamedTuple):
-    """A map of [0, 1] that is symmetric about the centre and flat at the ends."""
-
-    lower_half: Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # and derivative
-    mean_square: float  # of the derivative
-
-
-_SMOOTH = {
-    "polynomial": _SmoothMap(_polynomial, 10 / 7),
-    "sine": _SmoothMap(_sine, 1.5),
-}
 
 
 class Periodization(Transformer):
@@ -60,13 +59,18 @@ class Periodization(Transformer):
         The map of each coordinate.
 
         - ``"tent"``: ``1 - |2u - 1|``. It needs no weight, and suits any dimension.
-        - ``"polynomial"``: ``u**3 * (10 - 15u + 6u**2)``.
+        - ``"polynomial"``: Korobov's, by default ``u**3 * (10 - 15u + 6u**2)``.
         - ``"sine"``: ``u - sin(2 pi u) / (2 pi)``.
 
         The last two also make the first derivatives periodic, and damp singularities
         at the faces. They weight the integrand and the controls by their Jacobian,
         whose variance grows like ``1.5**d``. They pay in up to about five dimensions,
         and from about ten there is a warning.
+    order : int, default=None
+        For ``"polynomial"``, the derivative of the map is proportional to
+        ``(u * (1 - u))**order``. None means 2. On a smooth integrand the error of a lattice
+        then falls nearly as ``n**-(order + 1)``, but from a higher start. Orders of 4 to 6
+        give ten digits in up to about three dimensions.
 
     Examples
     --------
@@ -80,35 +84,53 @@ class Periodization(Transformer):
     2.95249244
     """
 
-    def __init__(self, kind: str = "tent") -> None:
+    order: int | None = None  # also for pickles from before there was a choice
+
+    def __init__(self, kind: str = "tent", order: int | None = None) -> None:
         self.kind = kind
+        self.order = order
 
     def fit(self, X: Problem, y: None = None) -> Self:
         """Check the parameters. There is nothing to learn."""
-        self._check_kind()
+        self._check()
         return self
 
     def transform(self, X: Problem) -> Problem:
         """Return a problem in the new variables, or each in a list."""
-        problem = as_problem(X)
-        kind, d = self._check_kind(), problem.dimension
-        if kind in _SMOOTH and _SMOOTH[kind].mean_square > _MAX_MEAN_SQUARE ** (1 / d):
+        problem, (kind, order) = as_problem(X), self._check()
+        if kind != "tent" and not suits(d := problem.dimension, kind, order):
+            remedy = "kind='tent'" if order <= _DEFAULT_ORDER else "a lower order"
             warn(
                 f"In {d} dimensions kind={kind!r} puts nearly all the weight on a few "
-                "points, so convergence is slow and error_ may not hold. Use kind='tent'."
+                f"points, so convergence is slow and error_ may not hold. Use {remedy}."
             )
-        return Periodized(problem, kind)
+        return Periodized(problem, kind, order)
 
-    def _check_kind(self) -> str:
-        return check_choice("kind", self.kind, ("tent", *_SMOOTH))
+    def _check(self) -> tuple[str, int]:
+        kind = check_choice("kind", self.kind, ("tent", "polynomial", "sine"))
+        if self.order is None:
+            return kind, _DEFAULT_ORDER
+        if kind != "polynomial":
+            raise ValueError(
+                f"order goes with kind='polynomial', but kind is {kind!r}."
+            )
+        return kind, check_int("order", self.order, low=1, high=_HIGHEST_ORDER)
+
+
+def suits(d: int, kind: str, order: int) -> bool:
+    """Tell whether a smooth map spreads its weight well enough in d dimensions."""
+    mean_square = 1.5 if kind == "sine" else _norm(order) ** 2 / _norm(2 * order)
+    return bool(mean_square <= _MAX_MEAN_SQUARE ** (1 / d))
 
 
 class Periodized(Wrapper):
     """A problem after a periodizing change of its uniform variables."""
 
-    def __init__(self, problem: Problem, kind: str) -> None:
+    def __init__(
+        self, problem: Problem, kind: str, order: int = _DEFAULT_ORDER
+    ) -> None:
         super().__init__(problem, gaussian=False, periodic=True)
-        self.kind = kind
+        self.kind, self.order = kind, order
 
     def _mirror(self, step: Step) -> Problem:
         # The tent map sends u and 1 - u to one point, so the pairs go inside it.
@@ -125,6 +147,32 @@ class Periodized(Wrapper):
             f"{transformer} needs Gaussian inputs, which Periodization has replaced. Put "
             f"{transformer} before Periodization."
         )
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        inner = self.problem._unseen_mass(low, high, chance)
+        if (
+            self.kind == "tent"
+            or self._smooth(np.array(chance / 64))[0] > 1 - BELOW_ONE
+        ):
+            return inner  # no point has come near the last float
+        return inner + self._truncation * np.maximum(-low, high)
+
+    @cached_property
+    def _truncation(self) -> FloatArray:
+        """The mass beyond the last floats, as a share of each output's largest value."""
+        u = np.random.default_rng(0).random((self.dimension, _PILOT_POINTS))
+        with np.errstate(all="ignore"):
+            inputs, weights = self._change(u.copy())
+            assert weights is not None
+            largest = (self.problem._sizes(inputs).logs + np.log(weights)).max(axis=1)
+            lost = np.exp(log_mass_beyond_floats(self.problem, u[:, :2]) - largest)
+        return np.nan_to_num(lost, nan=0, posinf=1e100)
+
+    def _jacobian(self, u: FloatArray) -> FloatArray | None:
+        return self._change(u)[1]
+
+    def _smooth(self, u: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return _sine(u) if self.kind == "sine" else _polynomial(u, self.order)
 
     def _evaluate(self, block: FloatArray) -> Values:
         inputs, weight = self._change(block)
@@ -143,6 +191,6 @@ class Periodized(Wrapper):
         near = np.minimum(u, 1 - u)
         if self.kind == "tent":
             return self.problem._inputs(np.multiply(near, 2, out=near)), None
-        image, derivative = _SMOOTH[self.kind].lower_half(near)
+        image, derivative = self._smooth(near)
         image = np.clip(np.where(u > 0.5, 1 - image, image), _ABOVE_ZERO, BELOW_ONE)
         return self.problem._inputs(image), derivative.prod(axis=0)

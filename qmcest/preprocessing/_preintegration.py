@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from qmcest._kernels import conditional
 from qmcest._kernels.cpu import empty_block
 from qmcest._typing import FloatArray
-from qmcest._validation import check_array, check_int
+from qmcest._validation import check_array, check_choice, check_int
 from qmcest.base._directions import unit_vector
 from qmcest.base._measure import warn_of_other_inputs
 from qmcest.base._problem import Problem, as_problem
@@ -36,6 +36,10 @@ class Preintegration(Transformer):
         otherwise there is a ``ValueError``, from whichever point first shows it.
         ``"auto"`` looks in `fit` for such a direction that crosses the boundary
         steeply.
+    controls : {"carried", "auto"}, default="carried"
+        ``"auto"`` lets a contract that chose its own controls choose again, for what
+        preintegration leaves. An arithmetic Asian then has its forward in place of its
+        geometric twin, and takes several times fewer points.
 
     Attributes
     ----------
@@ -61,12 +65,17 @@ class Preintegration(Transformer):
 
     _learns = True
 
-    def __init__(self, direction: str | int | ArrayLike = "auto") -> None:
+    controls = "carried"  # also for pickles from before there was a choice
+
+    def __init__(
+        self, direction: str | int | ArrayLike = "auto", *, controls: str = "carried"
+    ) -> None:
         self.direction = direction
+        self.controls = controls
 
     def fit(self, X: Problem, y: None = None) -> Self:
         """Choose the direction for a problem, or for the first in a list."""
-        problem = as_problem(X)
+        problem = self._prepared(X)
         d = problem.dimension
         if isinstance(self.direction, str) or self.direction is None:
             if self.direction != "auto":
@@ -91,11 +100,16 @@ class Preintegration(Transformer):
     def transform(self, X: Problem) -> Problem:
         """Return the mean of a problem along the direction, or of each in a list."""
         check_is_fitted(self)
-        problem, direction = as_problem(X), self.direction_.copy()
+        problem, direction = self._prepared(X), self.direction_.copy()
         self._check_dimension(problem, len(direction))
         return problem._change_normals(
             lambda inner: Preintegrated(inner._mean_along(direction), direction)
         )
+
+    def _prepared(self, X: Problem) -> Problem:
+        problem = as_problem(X)
+        rule = check_choice("controls", self.controls, ("carried", "auto"))
+        return problem._with_controls_for_lines() if rule == "auto" else problem
 
 
 class Preintegrated(Wrapper):

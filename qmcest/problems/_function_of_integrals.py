@@ -7,7 +7,7 @@ from typing import Any
 from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_function
 from qmcest.base._problem import Level, Levels, Problem, Step, as_levels, as_problem
-from qmcest.base._traits import Flags, ProblemTraits, Readout, Values
+from qmcest.base._traits import Flags, ProblemTraits, Readout, Sizes, Values
 
 
 class FunctionOfIntegrals(Problem):
@@ -60,6 +60,9 @@ class FunctionOfIntegrals(Problem):
     def _locate(self, block: FloatArray) -> FloatArray:
         return self._inner._locate(block)
 
+    def _sizes(self, block: FloatArray) -> Sizes:
+        return self._inner._sizes(block)
+
     def _is_constant(self) -> Flags:
         return self._inner._is_constant()
 
@@ -89,8 +92,14 @@ class FunctionOfIntegrals(Problem):
     def _mirror(self, step: Step) -> Problem:
         return self._around(self._inner._mirror(step))
 
+    def _has_boundary(self) -> bool:
+        return self._inner._has_boundary()
+
     def _steepest_direction(self) -> FloatArray:
         return self._inner._steepest_direction()
+
+    def _with_controls_for_lines(self) -> Problem:
+        return self._around(self._inner._with_controls_for_lines())
 
     def _mean_along(self, direction: FloatArray) -> Problem:
         return self._around(self._inner._mean_along(direction))

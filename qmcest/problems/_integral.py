@@ -13,7 +13,7 @@ from qmcest.base._function import UserFunction
 from qmcest.base._logs import from_logs, in_logs
 from qmcest.base._measure import Mapped, Measure, as_measure
 from qmcest.base._problem import Problem
-from qmcest.base._traits import Values
+from qmcest.base._traits import Sizes, Values
 from qmcest.problems._controls import ControlFunctions, UserControls
 
 
@@ -104,6 +104,13 @@ class Integral(Problem):
             return from_logs(add_log_weights(self._f(mapped.points), mapped))
         controls = self._controls(mapped.points)  # before f can overwrite the points
         return Values(mapped.weigh(self._f(mapped.points)), mapped.weigh(controls))
+
+    def _sizes(self, block: FloatArray) -> Sizes:
+        if not self.log:
+            return super()._sizes(block)
+        mapped = self._measure._transform(block)
+        logs = add_log_weights(self._f(mapped.points), mapped)
+        return Sizes(logs.reshape(-1, block.shape[1]))
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self._measure._transform(block).points

@@ -9,10 +9,10 @@ import numpy as np
 from qmcest._typing import FloatArray, Value
 from qmcest.base._function import UserFunction
 from qmcest.base._logs import from_logs
-from qmcest.base._measure import Measure, as_measure
+from qmcest.base._measure import Mapped, Measure, as_measure
 from qmcest.base._pilot import pilot_inputs
 from qmcest.base._problem import Problem
-from qmcest.base._traits import ProblemTraits, Values
+from qmcest.base._traits import ProblemTraits, Sizes, Values
 from qmcest.problems._integral import add_log_weights
 
 
@@ -22,7 +22,8 @@ class PosteriorMean(Problem):
     This is the ratio of the integrals of ``g * likelihood`` and ``likelihood``, with the
     error of a :class:`FunctionOfIntegrals`. The likelihood may have any scale. The points
     follow the prior, so a posterior that fills a share ``p`` of it takes well over
-    ``16 / p`` of them, and a fit warns if it has met too little of it.
+    ``16 / p`` of them, and a fit warns if it has met too little of it. For a narrow
+    posterior, use :class:`AutoCubature`.
 
     Parameters
     ----------
@@ -76,15 +77,21 @@ class PosteriorMean(Problem):
             gaussian=self._measure._gaussian, user_code=True, readout=self._ratio
         )
 
-    def _evaluate(self, block: FloatArray) -> Values:
-        mapped, n = self._measure._transform(block), block.shape[1]
+    def _logs(self, mapped: Mapped) -> FloatArray:
         logs = self._log_likelihood(mapped.points.copy())
-        if logs.size != n:
+        if logs.size != mapped.points.shape[1]:
             raise ValueError(
                 f"log_likelihood must return one value for each point, got {len(logs)}. "
                 "Sum over the observations with axis=1."
             )
-        logs = add_log_weights(logs.ravel(), mapped)
+        return add_log_weights(logs.ravel(), mapped)
+
+    def _sizes(self, block: FloatArray) -> Sizes:
+        return Sizes(self._logs(self._measure._transform(block))[np.newaxis])
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        mapped, n = self._measure._transform(block), block.shape[1]
+        logs = self._logs(mapped)
         weights, _, exponents = from_logs(logs)
         assert exponents is not None
         g = np.where(logs > -np.inf, self._g(mapped.points).reshape(-1, n), 0.0)

@@ -84,6 +84,9 @@ class ThresholdIntegral(Threshold):
         self.controls, self.control_means = self._controls.given, self._controls.means
         self.exact = check_exact(exact)
 
+    def _has_boundary(self) -> bool:
+        return self._traits.gaussian
+
     def _steepest_direction(self) -> FloatArray:
         if not self._traits.gaussian:
             raise self._no_boundary()

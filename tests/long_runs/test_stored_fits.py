@@ -143,6 +143,17 @@ def test_a_stored_fit_of_each_problem_goes_on(recipes, name, data, expected):
     )
 
 
+@stored("newer")
+def test_a_stored_fit_of_a_newer_kind_goes_on(recipes, name, data, expected):
+    fit, problem = load(data), recipes.fits_since_format_2()[name][1]
+    assert_allclose(fit.predict(problem), expected, rtol=1e-10)
+    last = fit[-1] if hasattr(fit, "steps") else fit
+    count, error = last.n_evaluations_, last.error_
+    last.set_params(warm_start=True, atol=error / 2, rtol=None)
+    assert np.all(np.abs(fit.fit_predict(problem) - expected) <= 2 * error)
+    assert last.n_evaluations_ > count
+
+
 @stored("results")
 def test_a_stored_result_prints_its_figures(name, data, expected):
     assert set(NUMBER.findall(expected)) <= set(NUMBER.findall(repr(load(data))))

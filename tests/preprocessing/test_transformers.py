@@ -8,7 +8,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from qmcest import Integral, ReplicatedRQMCCV
 from qmcest.measures import Box, Gaussian, Marginals
-from qmcest.preprocessing import ActiveSubspace, Antithetic, Periodization
+from qmcest.preprocessing import (
+    ActiveSubspace,
+    Antithetic,
+    Periodization,
+    Preintegration,
+)
 from qmcest.samplers import Sobol
 
 KINDS = ["tent", "polynomial", "sine"]
@@ -207,3 +212,49 @@ def test_active_subspace_checks_its_input(asian):
         ActiveSubspace(n_samples=0).fit(asian())
     with pytest.raises(MemoryError, match="n_samples"):
         ActiveSubspace(n_samples=10**14).fit(asian())
+
+
+@pytest.mark.parametrize("order", [1, 2, 5, 9])
+def test_a_polynomial_map_is_the_beta_distribution_function(order):
+    u, law = (
+        np.linspace(0.001, 0.999, 41)[:, np.newaxis],
+        stats.beta(order + 1, order + 1),
+    )
+    mapped = Periodization("polynomial", order).transform(
+        Integral(lambda x: x[:, 0], 1)
+    )
+    assert_allclose(mapped.evaluate(u), (law.cdf(u) * law.pdf(u))[:, 0], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "options", [("tent", 3), ("polynomial", 0), ("polynomial", 99)]
+)
+def test_a_bad_order_is_refused(options):
+    with pytest.raises(ValueError, match="order"):
+        Periodization(*options).fit(Integral(lambda x: x[:, 0], 1))
+
+
+def test_the_peak_of_a_high_order_does_not_pass_for_a_jump():
+    problem = Integral(lambda x: np.exp(x.sum(axis=1)), 3)
+    mapped = Periodization("polynomial", 5).transform(problem)
+    for seed in range(10):
+        design = {"n_replicates": 8, "n_points": 2**11, "random_state": seed}
+        assert ReplicatedRQMCCV(sampler="lattice", **design).fit(mapped).error_ < 1e-6
+
+
+def test_the_forward_is_the_better_control_after_preintegration(fit, asian):
+    own, geometric = (
+        fit(asian(strike=100), Preintegration(controls=rule), atol=1e-4)
+        for rule in ("auto", "carried")
+    )
+    assert abs(own.integral_ - geometric.integral_) < own.error_ + geometric.error_
+    assert 2 * own.n_samples_ <= geometric.n_samples_
+
+
+def test_a_jump_under_a_jacobian_is_still_allowed_for():
+    problem = Integral(lambda x: (x[:, 0] < 0.50001) + x[:, 1], 2)
+    mapped = Periodization("polynomial", 5).transform(problem)
+    for seed in range(10):
+        design = {"n_replicates": 8, "n_points": 2**11, "random_state": seed}
+        fitted = ReplicatedRQMCCV(sampler="lattice", **design).fit(mapped)
+        assert abs(fitted.integral_ - 1.00001) <= fitted.error_

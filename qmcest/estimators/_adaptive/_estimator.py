@@ -39,7 +39,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     """Integrate to a tolerance by doubling one point set, with control variates.
 
     The error is read from the Walsh or Fourier spectrum of the values, so no point is
-    spent on replicates. This is the estimator to try first.
+    spent on replicates.
 
     Parameters
     ----------
@@ -98,6 +98,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
 
     See Also
     --------
+    AutoCubature : Starts in the same way, and turns to a pipeline if that pays.
     ReplicatedRQMCCV : Confidence intervals from any sampler, in constant memory.
 
     References

@@ -14,16 +14,16 @@ from tqdm.auto import tqdm
 from qmcest._kernels.cpu import empty_block
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray, Value
-from qmcest._validation import check_int
+from qmcest._validation import check_int, check_verbose
 from qmcest.base._cube import BLOCK_COORDINATES
 from qmcest.base._logs import shifted
 from qmcest.base._problem import Problem
+from qmcest.base._workers import check_n_jobs, open_workers
 from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._record import Record
 from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._evaluator._task import Result, Task
-from qmcest.estimators._evaluator._workers import open_workers
 
 _BLOCK_POINTS = range(32, 2**14 + 1)
 # A chunk this large takes some milliseconds, far longer than handing it to a thread.
@@ -50,15 +50,8 @@ class Evaluator:
     ) -> None:
         if batch_size is not None:
             batch_size = check_int("batch_size", batch_size, low=1)
-        if (
-            n_jobs is not None
-            and (n_jobs := check_int("n_jobs", n_jobs, low=-(2**16))) == 0
-        ):
-            raise ValueError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
-        self._batch_size, self._n_jobs = batch_size, n_jobs
-        self.verbose = (
-            verbose if isinstance(verbose, bool) else check_int("verbose", verbose)
-        )
+        self._batch_size, self._n_jobs = batch_size, check_n_jobs(n_jobs)
+        self.verbose = check_verbose(verbose)
         self._bar: Any = None
 
     def __enter__(self) -> Self:

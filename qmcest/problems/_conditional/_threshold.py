@@ -4,10 +4,11 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest.base._function import UserFunction
+from qmcest.base._logs import log_sizes
 from qmcest.base._measure import Measure
 from qmcest.base._parts import split_parts
 from qmcest.base._problem import Problem
-from qmcest.base._traits import Values
+from qmcest.base._traits import Sizes, Values
 from qmcest.problems._controls import UserControls
 
 
@@ -26,16 +27,25 @@ class Threshold(Problem):
         self._controls, self._traits = controls, controls.traits(measure)
 
     def _evaluate(self, block: FloatArray) -> Values:
+        return self._values_and_heights(block)[0]
+
+    def _sizes(self, block: FloatArray) -> Sizes:
+        values, heights = self._values_and_heights(block)
+        return Sizes(log_sizes(values), heights)
+
+    def _values_and_heights(self, block: FloatArray) -> tuple[Values, FloatArray]:
         mapped = self._measure._transform(block)
         x = mapped.points
-        inside = self._height(x) > 0
+        inside = (heights := self._height(x).copy()) > 0
         controls = mapped.weigh(self._controls(x))
         if not inside.any():
-            return Values(self._zeros(x).repeat(len(inside), axis=-1), controls)
+            return Values(
+                self._zeros(x).repeat(len(inside), axis=-1), controls
+            ), heights
         values = self._f(x.compress(inside, axis=1))
         outputs = np.zeros((*values.shape[:-1], len(inside)), values.dtype)
         outputs[..., inside] = values
-        return Values(mapped.weigh(outputs), controls)
+        return Values(mapped.weigh(outputs), controls), heights
 
     def _height(self, x: FloatArray) -> FloatArray:
         """Return the boundary's values on a block of mapped points, which is kept."""

@@ -3,12 +3,15 @@
 Add to this file, and change nothing in it.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 from qmcest import (
     AdaptiveCVCubature,
+    AutoCubature,
     Integral,
     MLQMCEstimator,
     MultilevelIntegral,
@@ -177,6 +180,26 @@ def all_fits():
     return fits | {
         f"pipeline_{name}": (make_pipeline(*steps, adaptive()), single[problem])
         for name, (steps, problem) in pipelines.items()
+    }
+
+
+def spike(x):
+    return np.exp(-300 * ((x - 0.4) ** 2).sum(axis=1))
+
+
+def fits_since_format_2():
+    """Return what `all_fits` does, for the kinds that format 1 did not have."""
+    peak, seed = Integral(spike, 4), {"random_state": 0}
+    auto = partial(AutoCubature, rtol=0.01, **seed)
+    last = partial(AdaptiveCVCubature, rtol=0.01, **seed)
+    fold = preprocessing.Periodization("polynomial", 4)
+    proposal = preprocessing.ImportanceSampling(**seed)
+    return {
+        "auto": (auto(), Integral(wave, 2)),
+        "auto_peak": (auto(), peak),
+        "auto_levels": (auto(), all_multilevel_problems()["asian"]),
+        "importance": (make_pipeline(proposal, last()), peak),
+        "order": (make_pipeline(fold, last()), Integral(wave, 2)),
     }
 
 

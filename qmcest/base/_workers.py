@@ -13,6 +13,8 @@ from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
+from qmcest._validation import check_int
+
 T = TypeVar("T")
 Map = Callable[[Callable[[Any], T], Iterable[Any]], Iterator[T]]
 
@@ -50,6 +52,16 @@ class _SerialBlas:
 
 
 serial_blas = _SerialBlas()
+
+
+def check_n_jobs(n_jobs: int | None) -> int | None:
+    """Accept a number of workers, as joblib counts them."""
+    if (
+        n_jobs is not None
+        and (n_jobs := check_int("n_jobs", n_jobs, low=-(2**16))) == 0
+    ):
+        raise ValueError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
+    return n_jobs
 
 
 @contextmanager
