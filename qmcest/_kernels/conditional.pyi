@@ -21,7 +21,7 @@ def crossing(
 ) -> None: ...
 def pay_lognormal(
     centre: FloatArray,
-    slope: float,
+    slopes: FloatArray,
     strike: float,
     sign: float,
     binary: bool,

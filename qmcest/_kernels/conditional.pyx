@@ -1,7 +1,7 @@
 """Lines through Gaussian space, and the means of lognormal payoffs along them.
 
 On a line the log price at date k is ``drift[k] + volatility * w[k] + slopes[k] * x``,
-where x is standard normal. Every mean here follows from
+where x is standard normal, and `slopes` has a column for each path as `w` has. Every mean here follows from
 
     E[exp(a x); lower < x < upper] = exp(a^2 / 2) P(lower - a < x < upper - a).
 """
@@ -101,7 +101,7 @@ def points_on_lines(
 def crossing(
     const double[::1] drift not None,
     double volatility,
-    const double[::1] slopes not None,
+    const double[:, ::1] slopes not None,
     const double[:, ::1] w not None,
     double barrier,
     bint up,
@@ -109,8 +109,9 @@ def crossing(
 ):
     """Write the x at which a path starts to reach a barrier. No slope may be negative."""
     cdef Py_ssize_t i, k, n = out.shape[0]
-    cdef double gap, scale, side = 1.0 if up else -1.0
+    cdef double gap, side = 1.0 if up else -1.0
     cdef const double* row
+    cdef const double* slope
     check_paths(drift, slopes, w, n)
     if n == 0:
         return
@@ -118,17 +119,18 @@ def crossing(
         for i in range(n):
             out[i] = INFINITY
         for k in range(w.shape[0]):
-            row, gap = &w[k, 0], log(barrier) - drift[k]
-            scale = side / vec_max(slopes[k], FLAT)
+            row, slope, gap = &w[k, 0], &slopes[k, 0], log(barrier) - drift[k]
             for i in range(n):
-                out[i] = vec_min(out[i], (gap - volatility * row[i]) * scale)
+                out[i] = vec_min(
+                    out[i], side * (gap - volatility * row[i]) / vec_max(slope[i], FLAT)
+                )
         for i in range(n):
             out[i] *= side
 
 
 def pay_lognormal(
     const double[::1] centre not None,
-    double slope,
+    const double[::1] slopes not None,
     double strike,
     double sign,
     bint binary,
@@ -138,17 +140,17 @@ def pay_lognormal(
 ):
     """Write the mean payoff on ``exp(centre + slope * x)``, paid for x between limits."""
     cdef Py_ssize_t i, n = out.shape[0]
-    cdef double root, low, high, share
-    cdef double log_strike = log(strike), scale = 1.0 / vec_max(slope, FLAT)
+    cdef double slope, root, low, high, share, log_strike = log(strike)
     # The payoff is price_weight * price + cash, on one side of the root.
     cdef double price_weight = 0.0 if binary else sign
     cdef double cash = 1.0 if binary else -sign * strike
     cdef double side = INFINITY * sign
-    if not centre.shape[0] == lower.shape[0] == upper.shape[0] == n:
-        raise ValueError("There must be one payoff and two limits for each path.")
+    if not centre.shape[0] == slopes.shape[0] == lower.shape[0] == upper.shape[0] == n:
+        raise ValueError("There must be a slope, two limits and a payoff for each path.")
     with nogil:
         for i in range(n):
-            root = (log_strike - centre[i]) * scale
+            slope = slopes[i]
+            root = (log_strike - centre[i]) / vec_max(slope, FLAT)
             low = vec_max(lower[i], vec_min(root, side))
             high = vec_max(low, vec_min(upper[i], vec_max(root, side)))
             share = vec_exp(centre[i] + 0.5 * slope * slope)
@@ -159,7 +161,7 @@ def pay_lognormal(
 def pay_average(
     const double[::1] drift not None,
     double volatility,
-    const double[::1] slopes not None,
+    const double[:, ::1] slopes not None,
     const double[:, ::1] w not None,
     double strike,
     double sign,
@@ -170,7 +172,8 @@ def pay_average(
     cdef Py_ssize_t i, k, width, first = 0, d = w.shape[0], n = out.shape[0]
     cdef double root[WIDTH]
     cdef double total[WIDTH]
-    cdef double centre, slope, chance
+    cdef double centre, chance
+    cdef const double* slope
     # The slope of a call or put in the root is 0, so half the digits give it in full.
     cdef double tolerance = 1e-15 if binary else 1e-8
     cdef const double* row
@@ -182,14 +185,14 @@ def pay_average(
                 root[i], total[i] = -INFINITY, 0.0
             if strike > 0.0:
                 solve_average(
-                    &drift[0], volatility, &slopes[0], &w[0, first], d, n, width,
+                    &drift[0], volatility, &slopes[0, first], &w[0, first], d, n, width,
                     log(strike), tolerance, root,
                 )
             for k in range(0 if binary else d):
-                row, slope = &w[k, first], slopes[k]
-                centre = drift[k] + 0.5 * slope * slope
+                row, slope = &w[k, first], &slopes[k, first]
                 for i in range(width):
-                    chance = vec_ndtr(sign * (slope - root[i]))
+                    centre = drift[k] + 0.5 * slope[i] * slope[i]
+                    chance = vec_ndtr(sign * (slope[i] - root[i]))
                     total[i] += vec_exp(centre + volatility * row[i]) * chance
             for i in range(width):
                 chance = vec_ndtr(-sign * root[i])
@@ -224,7 +227,7 @@ def pay_average_by_series(
     cdef double paid[TILE_WIDTH]
     cdef double gap, log_strike = log(strike)
     cdef const double* row
-    check_paths(drift, drift, w, n)
+    check_paths(drift, w, w, n)
     if not (0 < terms <= MAX_TERMS and table.shape[1] == d):
         raise ValueError("The table does not fit the paths.")
     cdef double* prices = <double*>calloc((TILE_WIDTH + rows) * d, sizeof(double))
@@ -345,33 +348,36 @@ cdef void solve_average(
     cdef Py_ssize_t i, k, unsettled, _
     cdef double total[WIDTH]
     cdef double weighted[WIDTH]
-    cdef double gap, slope, price, x, step, far, steepest = 0.0, climb = FLAT
+    cdef double steepest[WIDTH]
+    cdef double gap, slope, price, x, step, far
     cdef const double* row
+    cdef const double* rises
     for i in range(width):
-        total[i] = 0.0
+        total[i], weighted[i], steepest[i] = 0.0, FLAT, 0.0
     for k in range(d):
-        row, gap = w + k * stride, drift[k] - log_strike
-        steepest, climb = vec_max(steepest, slopes[k]), climb + slopes[k]
+        row, rises, gap = w + k * stride, slopes + k * stride, drift[k] - log_strike
         for i in range(width):
             total[i] += gap + volatility * row[i]
-    far = FAR + steepest
+            weighted[i] += rises[i]
+            steepest[i] = vec_max(steepest[i], rises[i])
     for i in range(width):
-        root[i] = vec_max(-far, vec_min(far, -total[i] / climb))
+        far = FAR + steepest[i]
+        root[i] = vec_max(-far, vec_min(far, -total[i] / weighted[i]))
     for _ in range(MAX_ITERATIONS):
         for i in range(width):
             total[i], weighted[i] = FLAT, FLAT * FLAT
         for k in range(d):
-            row, gap, slope = w + k * stride, drift[k] - log_strike, slopes[k]
+            row, rises, gap = w + k * stride, slopes + k * stride, drift[k] - log_strike
             for i in range(width):
-                x = gap + volatility * row[i] + slope * root[i]
+                x = gap + volatility * row[i] + rises[i] * root[i]
                 price = vec_exp(vec_min(x, MAX_LOG))
                 total[i] += price
-                weighted[i] += slope * price
+                weighted[i] += rises[i] * price
         unsettled = 0
         for i in range(width):
-            slope = vec_max(weighted[i] / total[i], FLAT)
+            slope, far = vec_max(weighted[i] / total[i], FLAT), FAR + steepest[i]
             x = vec_max(-far, vec_min(far, root[i] - vec_log(total[i] / d) / slope))
-            step = fabs(x - root[i]) * steepest
+            step = fabs(x - root[i]) * steepest[i]
             unsettled += step * step > 8.0 * tolerance * slope
             root[i] = x
         if unsettled == 0:
@@ -384,8 +390,13 @@ cdef inline double between(double low, double high) noexcept nogil:
 
 
 cdef int check_paths(
-    const double[::1] drift, const double[::1] slopes, const double[:, ::1] w, Py_ssize_t n
+    const double[::1] drift,
+    const double[:, ::1] slopes,
+    const double[:, ::1] w,
+    Py_ssize_t n,
 ) except -1:
-    if not (0 < w.shape[0] == drift.shape[0] == slopes.shape[0] and w.shape[1] == n):
+    if not (0 < w.shape[0] == drift.shape[0] == slopes.shape[0]) or not (
+        w.shape[1] == slopes.shape[1] == n
+    ):
         raise ValueError("The drift, the slopes and the output do not fit the paths.")
     return 0

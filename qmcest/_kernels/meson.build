@@ -6,6 +6,7 @@ kernels = [
   'extremes',
   'genz',
   'halton',
+  'heston',
   'lattice',
   'milstein',
   'mortgage',

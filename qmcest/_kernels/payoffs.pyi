@@ -18,6 +18,9 @@ def summarize_lognormal(
     extremes: bool,
     out: FloatArray,
 ) -> None: ...
+def exponentiate(
+    drift: FloatArray, volatility: float, w: FloatArray, out: FloatArray
+) -> None: ...
 def pay(
     level: FloatArray,
     strike: float,

@@ -75,6 +75,26 @@ def summarize_lognormal(
             first += width
 
 
+def exponentiate(
+    const double[::1] drift not None,
+    double volatility,
+    const double[:, ::1] w not None,
+    double[:, ::1] out not None,
+):
+    """Write the prices ``exp(drift[k] + volatility * w[k])``."""
+    cdef Py_ssize_t i, k, n = w.shape[1]
+    cdef double centre
+    cdef const double* row
+    cdef double* prices
+    if not drift.shape[0] == w.shape[0] == out.shape[0] or out.shape[1] != n:
+        raise ValueError("The drift and the output do not fit the paths.")
+    with nogil:
+        for k in range(w.shape[0] if n else 0):
+            row, prices, centre = &w[k, 0], &out[k, 0], drift[k]
+            for i in range(n):
+                prices[i] = vec_exp(centre + volatility * row[i])
+
+
 def pay(
     const double[::1] level not None,
     double strike,

@@ -169,7 +169,7 @@ class Problem(Description):
     def _no_boundary(self) -> ValueError:
         return ValueError(
             "Preintegration must know where the kink or jump is, so X must be a European, "
-            "digital, Asian or barrier option under BlackScholes, or be written as a "
+            "digital, Asian or barrier option under BlackScholes, Heston or Merton, or a "
             f"ThresholdIntegral(f, boundary, domain) on a Gaussian domain. Got {self!r:.80}."
         )
 

@@ -71,6 +71,8 @@ class ProblemTraits:
     # A bound on the error that more points cannot reduce, and how to reduce it.
     bias: Value = 0.0
     bias_remedy: str = ""
+    # What a single-level error leaves out and levels would not, as a warning.
+    caveat: str = ""
     # Its value is this function of its means. All the above refers to the means.
     readout: Readout | None = None
     # The readout is their log, so tolerances and the bias are shares of the means.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qmcest._typing import FloatArray, Value
+from qmcest._warnings import warn
 from qmcest.base._logs import shifted
 from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
@@ -266,3 +267,5 @@ class SingleLevelRun(Run[S]):
         else:
             remedy = self.obstacle(self.state)
         self.criterion.warn_if_short(remedy)
+        if caveat := self.problem._traits.caveat:
+            warn(caveat)

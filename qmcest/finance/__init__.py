@@ -2,7 +2,12 @@
 
 from qmcest.finance._basket import BasketOption
 from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._correlated import Correlated
+from qmcest.finance._curve import Curve
+from qmcest.finance._heston import Heston
 from qmcest.finance._lookback import LookbackOption
+from qmcest.finance._merton import Merton
+from qmcest.finance._model import Model
 from qmcest.finance._mortgage import MortgageBackedSecurity
 from qmcest.finance._options import (
     AsianOption,
@@ -10,6 +15,7 @@ from qmcest.finance._options import (
     DigitalOption,
     EuropeanOption,
 )
+from qmcest.finance._path_option import PathOption
 from qmcest.finance._ratchet import RatchetOption
 from qmcest.finance._sde import SDE
 
@@ -19,9 +25,15 @@ __all__ = [
     "BarrierOption",
     "BasketOption",
     "BlackScholes",
+    "Correlated",
+    "Curve",
     "DigitalOption",
     "EuropeanOption",
+    "Heston",
     "LookbackOption",
+    "Merton",
+    "Model",
     "MortgageBackedSecurity",
+    "PathOption",
     "RatchetOption",
 ]

@@ -39,7 +39,7 @@ class Average:
         self, w: FloatArray, strike: float, sign: float, binary: bool
     ) -> FloatArray:
         """Return the mean over a standard normal x of a call, a put or their binaries."""
-        if self.table is None or strike == 0:
+        if self.table is None or strike <= 0:
             return self._sum_over_dates(w, strike, sign, binary)
         out = np.empty(w.shape[1])
         conditional.pay_average_by_series(
@@ -63,8 +63,22 @@ class Average:
     def _sum_over_dates(
         self, w: FloatArray, strike: float, sign: float, binary: bool
     ) -> FloatArray:
-        out = np.empty(w.shape[1])
-        conditional.pay_average(
-            self.drift, self.volatility, self.slopes, w, strike, sign, binary, out
+        slopes = self.slopes[:, np.newaxis].repeat(w.shape[1], axis=1)
+        return sum_over_dates(
+            self.drift, self.volatility, slopes, w, strike, sign, binary
         )
-        return out
+
+
+def sum_over_dates(
+    drift: FloatArray,
+    volatility: float,
+    slopes: FloatArray,
+    w: FloatArray,
+    strike: float,
+    sign: float,
+    binary: bool,
+) -> FloatArray:
+    """Return the same means, for slopes that may differ from path to path."""
+    out = np.empty(w.shape[1])
+    conditional.pay_average(drift, volatility, slopes, w, strike, sign, binary, out)
+    return out

@@ -10,31 +10,44 @@ from qmcest._kernels import milstein, payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import check_real
 from qmcest.finance._closed_forms import (
+    expected_excess,
     expected_extreme,
     expected_extreme_on_dates,
     expected_knock_out,
     expected_lognormal,
+    expected_passage,
 )
-from qmcest.finance._model import Asset, Path
-from qmcest.finance._payoff import Payoff
+from qmcest.finance._curve import (
+    Curve,
+    Term,
+    breaks_of,
+    check_term,
+    integral,
+    same_term,
+)
+from qmcest.finance._model import Model, Path
+from qmcest.finance._paths import Paths, increments
+from qmcest.finance._payoff import Barrier, Payoff
 from qmcest.measures._constructions import evenly_spaced
 
 # The closed form of a discrete lookback costs the square of the number of dates.
 _MAX_LOOKBACK_DATES = 2**13
 
 
-class BlackScholes(Asset):
+class BlackScholes(Model):
     """Geometric Brownian motion under the risk-neutral measure.
+
+    It is simulated exactly on any dates, also with curves.
 
     Parameters
     ----------
     spot : float
         The price now.
-    rate : float
+    rate : float or Curve
         The continuously compounded interest rate.
-    volatility : float
+    volatility : float or Curve
         The standard deviation of the log return over one unit of time.
-    dividend : float, default=0.0
+    dividend : float or Curve, default=0.0
         The continuous dividend yield.
 
     Examples
@@ -45,49 +58,64 @@ class BlackScholes(Asset):
     10.4506
     """
 
-    _continuous = True
+    stepped = False
+    _continuous = _martingale = True
+    _lognormal_share = 1.0
 
     def __init__(
-        self, spot: float, rate: float, volatility: float, dividend: float = 0.0
+        self, spot: float, rate: Term, volatility: Term, dividend: Term = 0.0
     ) -> None:
         self.spot = check_real("spot", spot, above=0)
-        self.rate = check_real("rate", rate)
-        self.volatility = check_real("volatility", volatility, low=0)
-        self.dividend = check_real("dividend", dividend)
-        self._start, self._growth = self.spot, self.rate - self.dividend
-        self._deterministic = self.volatility == 0
+        self.rate = check_term("rate", rate)
+        self.volatility = check_term("volatility", volatility, low=0)
+        self.dividend = check_term("dividend", dividend)
+        terms = self.rate, self.volatility, self.dividend
+        self._walks = not any(isinstance(term, Curve) for term in terms)
+        self._deterministic = same_term(self.volatility, 0.0)
+
+    @property
+    def _constants(self) -> tuple[float, float]:
+        """The rate of growth and the volatility, if there are no curves."""
+        return self._log_growth(1.0), integral(self.volatility, 1.0)
 
     def _log_drift(self, times: FloatArray) -> FloatArray:
         """Return the mean of the log price at each date."""
-        return math.log(self.spot) + (self._growth - self.volatility**2 / 2) * times
+        variances = integral(self.volatility, times, 2)
+        return math.log(self.spot) + (self._log_growth(times) - variances / 2)
+
+    def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
+        variances = increments(integral(self.volatility, times, 2))[:, np.newaxis].clip(
+            0
+        )
+        motion, drift = np.ascontiguousarray(w[:, 0]), self._log_drift(times)
+        if not isinstance(self.volatility, Curve):
+            return Paths(motion, True, variances, drift, self.volatility)
+        scales = np.sqrt(variances / increments(times)[:, np.newaxis])
+        return Paths(
+            (scales * increments(motion)).cumsum(axis=0), True, variances, drift
+        )
+
+    def _known_breaks(self) -> FloatArray:
+        return breaks_of(self.rate, self.volatility, self.dividend)
+
+    def _coarsest_step(self) -> float | None:
+        return None if self._walks else math.inf
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
     ) -> Path:
+        growth, volatility = self._constants
         milstein.walk_lognormal(
-            times, w, self.spot, self._growth, self.volatility, n_milstein, prices
+            times, w, self.spot, growth, volatility, n_milstein, prices
         )
-        return Path(prices, prices[:-1], self.volatility)
-
-    def _summarize(
-        self, times: FloatArray, w: FloatArray, needs: set[int], scheme: str
-    ) -> FloatArray:
-        summary = np.empty((payoffs.N_SUMMARIES, w.shape[1]))
-        arithmetic = payoffs.ARITHMETIC in needs
-        extremes = payoffs.MAXIMUM in needs or payoffs.MINIMUM in needs
-        drift = self._log_drift(times)
-        payoffs.summarize_lognormal(
-            drift, self.volatility, w, arithmetic, extremes, summary
-        )
-        return summary
+        return Path(prices, prices[:-1], volatility)
 
     def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
         if payoff.looks_back:
-            if len(times) > _MAX_LOOKBACK_DATES or not evenly_spaced(times):
+            even = len(times) <= _MAX_LOOKBACK_DATES and evenly_spaced(times)
+            if not (payoff.floating and self._walks and even):
                 return None
-            extreme = expected_extreme_on_dates(
-                self._growth, self.volatility, times, -payoff.sign
-            )
+            extreme = expected_extreme_on_dates(*self._constants, times, -payoff.sign)
             return self._lookback(payoff, times[-1], extreme)
         if barrier := payoff.barrier:
             # A path that ends in the money may have had to cross the barrier.
@@ -96,42 +124,72 @@ class BlackScholes(Asset):
                 return None
             plain = replace(payoff, barrier=None)
             return self._expected(plain, times) if barrier.knock_in else 0.0
-        if payoff.statistic == payoffs.ARITHMETIC and len(times) > 1:
-            if payoff.shape != payoffs.FORWARD:
-                return None
-            forward = self.spot * np.exp(self._growth * times).mean()
-            return payoff.sign * (float(forward) - payoff.strike)
+        if payoff.statistic == payoffs.ARITHMETIC and (
+            len(times) > 1 or payoff.share < 1
+        ):
+            return super()._expected(payoff, times)
         if payoff.statistic == payoffs.TERMINAL:
             times = times[-1:]
         # The mean log price is normal. Of the d^2 pairs of dates, 2(d - k) + 1 have
-        # date k as their earlier one, which is their covariance.
-        d = len(times)
-        variance = (
-            self.volatility**2 * float(np.arange(2 * d - 1, 0, -2) @ times) / d**2
-        )
-        return expected_lognormal(payoff, self._log_drift(times).mean(), variance)
+        # date k as their earlier one, whose variance is their covariance.
+        d, variances = len(times), integral(self.volatility, times, 2)
+        variance = float(np.arange(2 * d - 1, 0, -2) @ variances) / d**2
+        mean = payoff.past_log + payoff.share * self._log_drift(times).mean()
+        return expected_lognormal(payoff, mean, payoff.share**2 * variance)
 
     def _expected_continuous(self, payoff: Payoff, maturity: float) -> float | None:
+        if payoff.statistic == payoffs.GEOMETRIC:
+            return expected_lognormal(payoff, *self._mean_log_price(maturity))
+        if not self._walks or payoff.needs == {payoffs.TERMINAL}:
+            return super()._expected_continuous(payoff, maturity)
         start, end = self._log_drift(np.array([0.0, maturity])).tolist()
-        variance = self.volatility**2 * maturity
-        if payoff.looks_back:
-            extreme = expected_extreme(self._growth * maturity, variance, -payoff.sign)
+        growth, variance = (
+            self._log_growth(maturity),
+            integral(self.volatility, maturity, 2),
+        )
+        if payoff.floating:
+            extreme = expected_extreme(growth, variance, -payoff.sign)
             return self._lookback(payoff, maturity, extreme)
-        if payoff.statistic == payoffs.ARITHMETIC:
+        if payoff.looks_back:
+            level = payoff.strike / self.spot
+            return self.spot * expected_excess(growth, variance, payoff.sign, level)
+        if payoff.barrier is None:
             if not self._deterministic:
                 return None
             return expected_lognormal(
                 payoff, start + math.log(exprel(end - start)), 0.0
             )
-        if payoff.statistic == payoffs.GEOMETRIC:
-            return expected_lognormal(payoff, (start + end) / 2, variance / 3)
         plain = expected_lognormal(payoff, end, variance)
-        if payoff.barrier is None:
-            return plain
         out = expected_knock_out(payoff, start, end, variance)
         return max(plain - out, 0.0) if payoff.barrier.knock_in else out
 
+    def _mean_log_price(self, maturity: float) -> tuple[float, float]:
+        """Return the mean and the variance of the log price's average over time."""
+        breaks = self._known_breaks()
+        edges = np.array([0.0, *breaks[breaks < maturity], maturity])
+        # The noise at a time counts by the share of the maturity that is left.
+        weights = -np.diff((1 - edges / maturity) ** 3) * maturity / 3
+        squares = np.diff(integral(self.volatility, edges, 2)) / np.diff(edges)
+        mean = np.trapezoid(self._log_drift(edges), edges) / maturity
+        return float(mean), float(weights @ squares)
+
+    def _passage(
+        self, barrier: Barrier, maturity: float, discounted: bool
+    ) -> float | None:
+        if not self._walks:
+            return None
+        if barrier.is_reached(self.spot):
+            return 1.0
+        start, end = self._log_drift(np.array([0.0, maturity])).tolist()
+        side = 1 if barrier.up else -1
+        return expected_passage(
+            side * (math.log(barrier.price) - start),
+            side * (end - start),
+            integral(self.volatility, maturity, 2),
+            integral(self.rate, maturity) * discounted,
+        )
+
     def _lookback(self, payoff: Payoff, maturity: float, extreme: float) -> float:
         """Return a lookback's mean, from that of its extreme as a multiple of spot."""
-        gain = payoff.sign * (math.exp(self._growth * maturity) - extreme)
+        gain = payoff.sign * (math.exp(self._log_growth(maturity)) - extreme)
         return self.spot * max(gain, 0.0)

@@ -1,5 +1,6 @@
 """Means of payoffs on geometric Brownian motion, undiscounted."""
 
+import cmath
 import math
 
 import numpy as np
@@ -81,6 +82,45 @@ def expected_extreme(growth: float, variance: float, side: float) -> float:
         return late + early + variance / (2 * growth) * (late - early)
     density = math.exp(-variance / 8) / math.sqrt(2 * math.pi)
     return late + early + variance / 2 * early + side * spread * density  # the limit
+
+
+def expected_excess(growth: float, variance: float, side: float, level: float) -> float:
+    """Return the mean distance by which that extreme passes a level."""
+    if side * (level - 1) <= 0 or variance == 0:
+        return max(side * (expected_extreme(growth, variance, side) - level), 0.0)
+    if level == 0:
+        return 0.0
+    # Integrate the chance of passing each further level. By reflection that is the final
+    # price's chance, plus that of its mirror image times a power of the level.
+    spread, gap, power = math.sqrt(variance), math.log(level), 2 * growth / variance
+    payoff = Payoff(payoffs.TERMINAL, level, side)
+    final = expected_lognormal(payoff, growth - variance / 2, variance)
+    distance = (variance / 2 - gap) / spread
+    if abs(growth) <= 1e-8 * spread:
+        density = math.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi)
+        return final + spread * (
+            density + side * distance * float(ndtr(side * distance))
+        )
+    late = growth + log_ndtr(side * (distance + growth / spread))
+    early = power * gap + log_ndtr(side * (distance - growth / spread))
+    return final + side * (math.exp(late) - math.exp(early)) / power
+
+
+def expected_passage(gap: float, drift: float, variance: float, decay: float) -> float:
+    """Return the mean of ``exp(-decay * t)`` if a motion rises by `gap` at a time t <= 1.
+
+    It is a Brownian motion with this drift and variance at time 1.
+    """
+    if variance == 0:
+        return math.exp(-decay * gap / drift) if drift >= gap else 0.0
+    # The discount turns into a change of drift, which a negative rate can make imaginary.
+    tilted = cmath.sqrt(drift**2 + 2 * decay * variance)
+    return sum(
+        cmath.exp(
+            gap * (drift - x) / variance + log_ndtr((x - gap) / math.sqrt(variance))
+        )
+        for x in (tilted, -tilted)
+    ).real
 
 
 def expected_extreme_on_dates(

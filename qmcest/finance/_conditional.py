@@ -1,9 +1,14 @@
-"""The mean of a Black-Scholes payoff along a line, in closed form."""
+"""The mean of a payoff along a line on which the log prices are linear, in closed form.
+
+The line lies among the inputs of the price's own factor. Its slopes are the same on all
+paths, unless the volatility is random.
+"""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from qmcest._kernels import conditional, payoffs
 from qmcest._typing import FloatArray
@@ -12,9 +17,10 @@ from qmcest.base._pilot import flattened, pilot_inputs
 from qmcest.base._traits import Flags, Values
 from qmcest.base._underflow import SMALLEST, UNDERFLOW
 from qmcest.base._wrapper import Wrapper
-from qmcest.finance._average import Average
+from qmcest.finance._average import Average, sum_over_dates
 from qmcest.finance._monitoring import DiscreteMonitoring
-from qmcest.finance._payoff import Payoff
+from qmcest.finance._paths import Paths, increments
+from qmcest.finance._payoff import Barrier, Payoff
 
 # A movement below this share of the largest is a rounding error.
 _NO_MOVEMENT = 1e-12
@@ -22,19 +28,41 @@ _NO_MOVEMENT = 1e-12
 
 def steepest_direction(contract: DiscreteMonitoring) -> FloatArray:
     """Return the direction in which the statistic that decides the payoff rises fastest."""
-    statistic, times = contract.payoffs[0].statistic, contract.paths.times
-    weights = np.ones(len(times))
+    assert contract.terms.payoff is not None
+    statistic, motion = contract.terms.payoff.statistic, contract.motion
+    on_dates = np.ones(len(contract.dates))
     if statistic == payoffs.TERMINAL:
-        weights[:-1] = 0
-    elif (
-        statistic == payoffs.ARITHMETIC and "geometric" in contract.traits.control_names
-    ):
+        on_dates[:-1] = 0
+    elif statistic == payoffs.ARITHMETIC and "geometric" in contract.claim.names:
         # Equal weights would leave that control constant. The first principal component
         # of the path is nearly as steep, and with the control it does better.
-        weights = _principal_component(times)
-    gradient = contract.paths._gradient(weights)
+        on_dates = _principal_component(contract.dates)
+    weights = np.zeros(len(motion.times))
+    weights[slice(None) if contract.rows is None else contract.rows] = on_dates
+    if (scales := _fixed_volatilities(contract)) is not None and np.ptp(scales) > 1e-9:
+        weights = -np.diff(scales * weights[::-1].cumsum()[::-1], append=0.0)
+    gradient = np.zeros(motion.dimension)
+    gradient[motion.first_factor] = motion.paths._gradient(weights)
     return np.where(
         np.abs(gradient) > _NO_MOVEMENT * np.abs(gradient).max(), gradient, 0
+    )
+
+
+def _fixed_volatilities(contract: DiscreteMonitoring) -> FloatArray | None:
+    """Return the volatility over each step, if that is the same on all paths."""
+    scales = _volatilities(
+        contract, contract.simulate(np.zeros((contract.dimension, 2)))
+    )
+    return scales[:, 0] if scales.shape[1] == 1 else None
+
+
+def _volatilities(contract: DiscreteMonitoring, paths: Paths) -> FloatArray:
+    """Return what multiplies each step of the price's own factor."""
+    share = contract.terms.model._lognormal_share
+    assert share is not None
+    assert paths.variances is not None
+    return np.sqrt(
+        paths.variances * (share / increments(contract.motion.times))[:, np.newaxis]
     )
 
 
@@ -47,6 +75,24 @@ def _principal_component(times: FloatArray) -> FloatArray:
     return vector
 
 
+class Lines(NamedTuple):
+    """On the dates, log prices are those of the `paths` plus the slopes times a normal."""
+
+    paths: Paths
+    slopes: FloatArray  # (dates, n), or one column for all
+
+    @property
+    def arguments(self) -> tuple[FloatArray, float, FloatArray, FloatArray]:
+        """What the kernels take first."""
+        w = self.paths.values
+        slopes = (
+            self.slopes
+            if self.slopes.shape == w.shape
+            else self.slopes.repeat(w.shape[1], 1)
+        )
+        return self.paths.offsets, self.paths.scale, slopes, w
+
+
 class ConditionalContract(Wrapper):
     """The means of a contract and its controls along a direction."""
 
@@ -54,47 +100,59 @@ class ConditionalContract(Wrapper):
         super().__init__(problem)
         self.direction = direction
         self._contract: DiscreteMonitoring = problem._lognormal()
-        paths = self._contract.paths
-        self._drift = problem.model._log_drift(paths.times)
-        self._volatility = problem.model.volatility
-        self._slopes = self._volatility * _check_slopes(self._contract, direction)
-        # Along a direction that moves every price, no jump is left.
-        if self._slopes.min() > 0:
+        self._claim: Any = self._contract.claim
+        self._steps = _check_direction(self._contract, direction)
+        self._slopes, self._average = None, None
+        lines = self._lines(project(pilot_inputs(problem, 4), direction))
+        if lines.slopes.shape[1] == 1:
+            self._slopes, paths = lines.slopes, lines.paths
+            self._average = Average(paths.offsets, paths.scale, lines.slopes[:, 0])
+        # Along a direction that moves every price, no jump of the payoff is left.
+        if self._contract.terms.model._continuous and lines.slopes.min() > 0:
             self._traits = replace(self._traits, continuous=True)
-        self._average = Average(self._drift, self._volatility, self._slopes)
         # The statistics that the direction alone decides. What the other inputs add to them
         # is rounding, and a regression on that would bias the estimate.
-        w = paths._map(project(pilot_inputs(problem, 4), direction))
+        w = lines.paths.values
         self._settled = {
             statistic
             for statistic in (payoffs.TERMINAL, payoffs.GEOMETRIC)
+            if self._contract.motion.n_factors == 1
             if np.abs(_log_statistic(statistic, w)).max()
-            <= _NO_MOVEMENT * paths.times[-1] ** 0.5
+            <= _NO_MOVEMENT * self._contract.dates[-1] ** 0.5
         }
         if self._is_settled():
-            bias = self._rounding_error(self._contract.payoffs[0], w)
+            bias = self._rounding_error(self._claim.payoffs[0], lines)
             remedy = "The value is exact up to rounding. Loosen the tolerance."
             if bias < SMALLEST and not self._is_worthless():
                 bias, remedy = SMALLEST, UNDERFLOW
             self._traits = replace(self._traits, bias=bias, bias_remedy=remedy)
 
+    def _lines(self, block: FloatArray) -> Lines:
+        contract, slopes = self._contract, self._slopes
+        paths = contract.simulate(block)
+        if slopes is None:
+            slopes = (_volatilities(contract, paths) * self._steps).cumsum(axis=0)
+            slopes = slopes if contract.rows is None else slopes[contract.rows]
+        return Lines(paths.on(contract.rows), slopes)
+
     def _is_worthless(self) -> bool:
         """Tell whether the contract pays nothing on any path."""
-        traits, payoff = self._contract.traits, self._contract.payoffs[0]
+        traits, payoff = self._contract.traits, self._claim.payoffs[0]
         void = traits.constant and not traits.bias
-        return bool(void) or (payoff.strike == 0 and payoff.sign < 0)
+        return bool(void) or (payoff.strike <= payoff.past and payoff.sign < 0)
 
     def _is_settled(self) -> bool:
         """Tell whether the mean payoff is the same on every line, by its form."""
-        contract, payoff = self._contract, self._contract.payoffs[0]
+        contract, payoff = self._contract, self._claim.payoffs[0]
         if contract.traits.constant or contract.dimension == 1:
             return True
         if payoff.barrier and contract.price is None:  # the barrier makes a difference
             return False
-        certain = payoff.strike == 0 and (
-            payoff.sign < 0 or payoff.shape == payoffs.BINARY
-        )
-        return certain or payoff.statistic in self._settled
+        least = payoff.past if payoff.statistic == payoffs.ARITHMETIC else 0.0
+        one_sided = payoff.sign < 0 or payoff.shape == payoffs.BINARY
+        return (
+            payoff.strike <= least and one_sided
+        ) or payoff.statistic in self._settled
 
     def _find_constant(self) -> Flags:
         # A barrier that is out of reach leaves a constant too.
@@ -102,55 +160,64 @@ class ConditionalContract(Wrapper):
             self.problem, lambda block: self._evaluate(project(block, self.direction))
         )
 
-    def _rounding_error(self, payoff: Payoff, w: FloatArray) -> float:
+    def _rounding_error(self, payoff: Payoff, lines: Lines) -> float:
         """Bound the error of a constant mean, which comes from rounding log prices."""
         bumped = replace(payoff, strike=payoff.strike * (1 + 1e-6))
-        value, moved = self._pay(payoff, w)[0], self._pay(bumped, w)[0]
-        shift = 4 * np.finfo(float).eps * (1 + np.abs(self._drift).max())
+        value, moved = self._pay(payoff, lines)[0], self._pay(bumped, lines)[0]
+        shift = 4 * np.finfo(float).eps * (1 + np.abs(lines.paths.offsets).max())
         sensitivity = abs(value) + abs(moved - value) / 1e-6
-        return float(self._contract.terms.discount * shift * sensitivity)
+        return float(self._claim.discount * shift * sensitivity)
 
     def _evaluate(self, block: FloatArray) -> Values:
-        contract = self._contract
-        w = contract.paths._map(block)
-        rows = np.array([self._pay(payoff, w) for payoff in contract.payoffs])
-        rows *= contract.terms.discount
+        claim, lines = self._claim, self._lines(block)
+        rows = np.array([self._pay(payoff, lines) for payoff in claim.payoffs])
+        rows *= claim.discount
+        if (barrier := claim.payoffs[0].barrier) and barrier.rebate:
+            rows[0] += claim.rebates(_survival(barrier, lines))
         return Values(rows[0], rows[1:])
 
-    def _pay(self, payoff: Payoff, w: FloatArray) -> FloatArray:
-        """Return the undiscounted mean payoff on the line through each Brownian path."""
+    def _pay(self, payoff: Payoff, lines: Lines) -> FloatArray:
+        """Return the undiscounted mean payoff on each line."""
         statistic, binary = payoff.statistic, payoff.shape == payoffs.BINARY
+        paths, sign = lines.paths, payoff.sign
         if payoff.shape == payoffs.FORWARD:  # a call struck at 0, less the strike
             call = replace(payoff, strike=0.0, shape=payoffs.VANILLA)
-            return self._pay(call, w) - payoff.strike
+            return self._pay(call, lines) - payoff.strike
         if statistic == payoffs.ARITHMETIC:
-            return self._average.pay(w, payoff.strike, payoff.sign, binary)
-        centre = np.full(w.shape[1], _log_statistic(statistic, self._drift))
+            strike = (payoff.strike - payoff.past) / payoff.share
+            if self._average:
+                mean = self._average.pay(paths.values, strike, sign, binary)
+            else:
+                mean = sum_over_dates(*lines.arguments, strike, sign, binary)
+            return mean if binary else payoff.share * mean
+        centre = np.full(
+            paths.values.shape[1], _log_statistic(statistic, paths.offsets)
+        )
         if statistic not in self._settled:
-            centre += self._volatility * _log_statistic(statistic, w)
-        slope = abs(float(_log_statistic(statistic, self._slopes)))
-        (lower, upper), out = self._alive(payoff, w), np.empty_like(centre)
+            centre += paths.scale * _log_statistic(statistic, paths.values)
+        slope = np.zeros(len(centre)) + np.abs(_log_statistic(statistic, lines.slopes))
+        centre, slope = payoff.past_log + payoff.share * centre, payoff.share * slope
+        (lower, upper), out = _alive(payoff.barrier, lines), np.empty_like(centre)
         conditional.pay_lognormal(
-            centre, slope, payoff.strike, payoff.sign, binary, lower, upper, out
+            centre, slope, payoff.strike, sign, binary, lower, upper, out
         )
         return out
 
-    def _alive(self, payoff: Payoff, w: FloatArray) -> FloatArray:
-        """Return the (2, n) limits of the part of each line where any barrier allows pay."""
-        limits = np.repeat([[-np.inf], [np.inf]], w.shape[1], axis=1)
-        if barrier := payoff.barrier:
-            # Higher paths are the ones that knock in upward, or escape a fall.
-            limit = limits[0 if barrier.up == barrier.knock_in else 1]
-            conditional.crossing(
-                self._drift,
-                self._volatility,
-                self._slopes,
-                w,
-                barrier.price,
-                barrier.up,
-                limit,
-            )
-        return limits
+
+def _alive(barrier: Barrier | None, lines: Lines) -> FloatArray:
+    """Return the (2, n) limits of the part of each line where any barrier allows pay."""
+    limits = np.repeat([[-np.inf], [np.inf]], lines.paths.values.shape[1], axis=1)
+    if barrier:
+        # Higher paths are the ones that knock in upward, or escape a fall.
+        limit = limits[0 if barrier.up == barrier.knock_in else 1]
+        conditional.crossing(*lines.arguments, barrier.price, barrier.up, limit)
+    return limits
+
+
+def _survival(barrier: Barrier, lines: Lines) -> FloatArray:
+    """Return the (dates, n) chances that a barrier has not yet been reached."""
+    gaps = (np.log(barrier.price) - lines.paths.levels()) * (1 if barrier.up else -1)
+    return ndtr(np.minimum.accumulate(gaps / np.maximum(lines.slopes, 1e-150)))
 
 
 def _log_statistic(statistic: int, log_prices: FloatArray) -> FloatArray:
@@ -158,19 +225,28 @@ def _log_statistic(statistic: int, log_prices: FloatArray) -> FloatArray:
     return log_prices[-1] if statistic == payoffs.TERMINAL else log_prices.mean(axis=0)
 
 
-def _check_slopes(contract: DiscreteMonitoring, direction: FloatArray) -> FloatArray:
-    """Return the movement of the Brownian path along a direction, turned upward."""
-    slopes = contract.paths._stretch(direction[:, np.newaxis].copy())[:, 0]
-    slopes = slopes * np.sign(slopes[np.abs(slopes).argmax()])
+def _check_direction(contract: DiscreteMonitoring, direction: FloatArray) -> FloatArray:
+    """Return the steps of the price's own factor along a direction, turned upward."""
+    motion, claim = contract.motion, contract.claim
+    if np.abs(np.delete(direction, motion.first_factor)).max(initial=0) > _NO_MOVEMENT:
+        raise ValueError(
+            "direction must move the price's own Brownian motion alone, and not its "
+            "variance or its jumps. Use direction='auto', before any rotation."
+        )
+    path = motion.paths._stretch(direction[motion.first_factor, np.newaxis])
+    steps = increments(path * np.sign(path[np.abs(path).argmax()]))
+    # Under a random volatility any one step may come to outweigh the others.
+    scales = _fixed_volatilities(contract)
+    slopes = steps if scales is None else (scales * steps[:, 0]).cumsum()
     # A single lognormal statistic is monotone along any direction.
     needs_monotone = any(
         each.barrier
         or (each.statistic == payoffs.ARITHMETIC and each.shape != payoffs.FORWARD)
-        for each in contract.payoffs
+        for each in claim.payoffs  # type: ignore[attr-defined]
     )
     if needs_monotone and slopes.min() < -_NO_MOVEMENT * slopes.max():
         raise ValueError(
             "Along this direction some prices rise and others fall, so the boundary of "
             "the payoff is not monotone. Use direction='auto'."
         )
-    return slopes
+    return steps

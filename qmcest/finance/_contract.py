@@ -13,17 +13,17 @@ from qmcest._typing import FloatArray
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.base._problem import Levels, Problem
 from qmcest.base._traits import Values
-from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._claims import SummaryClaim, control_payoffs
 from qmcest.finance._conditional import ConditionalContract, steepest_direction
-from qmcest.finance._model import Asset, Model, require_model
+from qmcest.finance._model import Model
 from qmcest.finance._monitoring import (
     ContinuousMonitoring,
     DiscreteMonitoring,
     Monitoring,
     Terms,
-    control_payoffs,
 )
 from qmcest.finance._payoff import Payoff
+from qmcest.finance._user_model import as_asset
 from qmcest.measures._brownian import check_times
 from qmcest.measures._constructions import CONSTRUCTIONS
 
@@ -39,9 +39,42 @@ class Options(TypedDict, total=False):
     construction: str
     controls: str | Iterable[str] | None
     scheme: str
+    max_step: float | None
+    payment: float | None
 
 
-class Contract(Problem):
+class ModelProblem(Problem):
+    """A problem whose values are read from the paths of a model."""
+
+    model: Model
+    _monitoring: Monitoring
+
+    def _set_stepping(self, max_step: Any, construction: Any, scheme: Any) -> None:
+        self.max_step = (
+            None if max_step is None else check_real("max_step", max_step, above=0)
+        )
+        self.construction = check_choice(
+            "construction", construction, ("auto", *CONSTRUCTIONS)
+        )
+        self.scheme = check_choice("scheme", scheme, ("milstein", "euler"))
+
+    def _watch(self, monitoring: Monitoring) -> None:
+        self._monitoring, self._traits = monitoring, monitoring.traits
+        if isinstance(monitoring, DiscreteMonitoring):
+            self.dimension = monitoring.dimension
+        self._set_exact(monitoring.price)
+
+    def _check_single_level(self) -> None:
+        self._monitoring.discrete()
+
+    def _levels(self, version: int) -> Levels:
+        return self._monitoring.levels(version)
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        return self._monitoring.discrete().evaluate(block)
+
+
+class Contract(ModelProblem):
     """A payoff on a model, watched on dates or in continuous time."""
 
     def __init__(
@@ -56,34 +89,38 @@ class Contract(Problem):
         construction: str = "auto",
         controls: str | Iterable[str] | None = "auto",
         scheme: str = "milstein",
+        max_step: float | None = None,
+        payment: float | None = None,
     ) -> None:
-        final = payoff.needs == {payoffs.TERMINAL}
-        self.model = require_model("model", model, Model if final else Asset)
+        admitted = as_asset(model, whole_path=payoff.needs != {payoffs.TERMINAL})
+        self.model = model
         self.maturity = check_real("maturity", maturity, above=0)
+        self.payment = check_payment(payment, self.maturity)
         self.kind = check_choice("kind", kind, SIGNS)
-        payoff = replace(payoff, sign=SIGNS[kind])
         self.n_steps = None if n_steps is None else check_int("n_steps", n_steps, low=1)
         self.times = None if times is None else check_times(times)
-        self.construction = check_choice(
-            "construction", construction, ("auto", *CONSTRUCTIONS)
-        )
-        self.scheme = check_choice("scheme", scheme, ("milstein", "euler"))
+        self._set_stepping(max_step, construction, scheme)
+        dates = None if n_steps is None and times is None else self._dates()
+        payoff = self._on_dates(replace(payoff, sign=SIGNS[kind]), dates)
         auto = isinstance(controls, str) and controls == "auto"
-        names = (
-            self._auto_controls(payoff) if auto else _check_controls(controls, payoff)
-        )
+        names = () if auto else _check_controls(controls, payoff)
         self.controls = "auto" if auto else names
 
-        name = type(self).__name__
-        terms = Terms(name, model, self.maturity, payoff, construction, scheme)
-        self._monitoring: Monitoring
-        if n_steps is None and times is None:
-            self._monitoring = ContinuousMonitoring(terms, () if auto else names)
-        else:
-            self._monitoring = DiscreteMonitoring(terms, self._dates(), names, auto)
-            self.dimension = self._monitoring.dimension
-        self._traits = self._monitoring.traits
-        self._set_exact(self._monitoring.price)
+        name, paid = type(self).__name__, self.payment or self.maturity
+        stepping = construction, scheme, self.max_step
+        terms = Terms(name, admitted, self.maturity, payoff, *stepping, paid)
+        if dates is None:
+            self._watch(ContinuousMonitoring(terms, names))
+            return
+        claim = SummaryClaim(admitted, dates, paid, payoff, names)
+        for control in self._auto_controls(payoff) if auto else ():
+            if not claim.names:
+                claim = SummaryClaim(admitted, dates, paid, payoff, [control], True)
+        self._watch(DiscreteMonitoring(terms, claim))
+
+    def _on_dates(self, payoff: Payoff, dates: FloatArray | None) -> Payoff:
+        """Return the payoff, once its dates are known."""
+        return payoff
 
     def _dates(self) -> FloatArray:
         if self.times is None:
@@ -101,23 +138,16 @@ class Contract(Problem):
         return self.times
 
     def _auto_controls(self, payoff: Payoff) -> tuple[str, ...]:
-        """Name the controls that suit the payoff, if their means are known."""
+        """Name controls that suit the payoff. The first whose mean is known is taken."""
         if payoff.barrier:
             return ("european",)
-        return ("geometric",) if payoff.statistic == payoffs.ARITHMETIC else ()
-
-    def _check_single_level(self) -> None:
-        self._monitoring.discrete()
-
-    def _levels(self, version: int) -> Levels:
-        return self._monitoring.levels(version)
-
-    def _evaluate(self, block: FloatArray) -> Values:
-        return self._monitoring.discrete().evaluate(block)
+        arithmetic = payoff.statistic == payoffs.ARITHMETIC
+        return ("geometric", "arithmetic_forward") if arithmetic else ()
 
     def _has_boundary(self) -> bool:
         terms = self._monitoring.terms
-        return isinstance(terms.model, BlackScholes) and not terms.payoff.looks_back
+        assert terms.payoff is not None
+        return terms.model._lognormal_share is not None and not terms.payoff.looks_back
 
     def _steepest_direction(self) -> FloatArray:
         return steepest_direction(self._lognormal())
@@ -139,6 +169,11 @@ class Contract(Problem):
         # A line can settle the geometric average. What is left of the arithmetic one then
         # moves with its forward.
         return self.replace(controls="arithmetic_forward")
+
+
+def check_payment(payment: Any, maturity: float) -> float | None:
+    """Accept None, or a date that is not before the maturity."""
+    return None if payment is None else check_real("payment", payment, low=maturity)
 
 
 def _check_controls(controls: Any, payoff: Payoff) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Contracts in continuous time: coupled fine and coarse payoffs on one level.
+"""Contracts in continuous time, on a price with one factor that Milstein's scheme steps.
 
 The coarse path of a level takes one step for each two of its fine path, along the same
 Brownian motion. Between steps, a price is a Brownian bridge with frozen volatility.
@@ -19,8 +19,8 @@ from qmcest.base._problem import Level
 from qmcest.base._traits import ProblemTraits
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._model import Model, Path
+from qmcest.finance._paths import log_prices
 from qmcest.finance._payoff import Payoff
-from qmcest.finance._sde import log_prices
 from qmcest.measures._brownian import BrownianMotion
 from qmcest.measures._constructions import evenly_spaced
 
@@ -36,6 +36,7 @@ class European(Level):
         self,
         model: Model,
         payoff: Payoff,
+        discount: float,
         paths: BrownianMotion,
         scheme: str,
         level: int,
@@ -43,16 +44,16 @@ class European(Level):
         self.has_coarse = level > 0
         self.model, self.payoff, self.paths, self.scheme = model, payoff, paths, scheme
         n_steps, self.maturity = paths.dimension, float(paths.times[-1])
-        self.dimension = n_steps * (model._n_factors + self._uniforms_per_step)
+        self.dimension = n_steps * (model.n_factors + self._uniforms_per_step)
         self.root_step = math.sqrt(self.maturity / n_steps)
-        self.discount = math.exp(-model.rate * self.maturity)
+        self.discount = discount
         # Each step's share of the maturity, unless they are all alike.
         even = evenly_spaced(paths.times)
         self.shares = None if even else np.diff(paths.times, prepend=0) / self.maturity
 
     def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         n_steps = self.paths.dimension
-        n_normals = n_steps * self.model._n_factors
+        n_normals = n_steps * self.model.n_factors
         w, u = self._motion(block[:n_normals]), block[n_normals:]
         prices = empty_block(n_steps + 1, block.shape[1])
         fine = self._pay(self._walk(w, 1, prices), w, u)
@@ -140,7 +141,9 @@ class Lookback(European):
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
         extreme, up = np.empty(w.shape[1]), self.payoff.statistic == payoffs.MAXIMUM
         milstein.extremum(path.prices, *self._bridges(path), u, up, extreme)
-        return self._pay_on(path.prices[-1] - extreme, 0.0)
+        if self.payoff.floating:
+            return self._pay_on(path.prices[-1] - extreme, 0.0)
+        return self._pay_on(extreme, self.payoff.strike)
 
 
 class KnockedEuropean(European):
@@ -184,7 +187,7 @@ class LognormalDigital(European):
     @property
     def _root(self) -> float:
         drift = self.model._log_drift(self.paths.times[-1])
-        return float(math.log(self.payoff.strike) - drift) / self.model.volatility
+        return float(math.log(self.payoff.strike) - drift) / self.model._constants[1]
 
     def _motion(self, z: FloatArray) -> FloatArray:
         w = super()._motion(z)
@@ -194,7 +197,7 @@ class LognormalDigital(European):
     def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
         # A very coarse step can turn the price negative, far from the money.
         excess = np.abs(path.prices[-1]) / self.payoff.strike - 1
-        root = self._root - excess / self.model.volatility
+        root = self._root - excess / self.model._constants[1]
         return self.discount * ndtr(-self.payoff.sign / math.sqrt(self.maturity) * root)
 
 
@@ -217,16 +220,16 @@ class KnownPrice(Level):
 def make_level(
     model: Model,
     payoff: Payoff,
+    discount: float,
     paths: BrownianMotion,
     scheme: str,
     level: int,
-    constant: bool,
 ) -> Level:
     """Return the level of a payoff that steps along the given dates."""
     kind = _kind(model, payoff)
-    made = kind(model, payoff, paths, scheme, level)
+    made = kind(model, payoff, discount, paths, scheme, level)
     # With one step, a digital has nothing left to sample.
-    if constant or (kind in (Digital, LognormalDigital) and paths.dimension == 1):
+    if kind in (Digital, LognormalDigital) and paths.dimension == 1:
         made._traits = ProblemTraits(constant=True)
     return made
 
@@ -244,5 +247,7 @@ def _kind(model: Model, payoff: Payoff) -> type[European]:
         )
     if payoff.shape != payoffs.BINARY:
         return European
-    has_root = isinstance(model, BlackScholes) and model.volatility * payoff.strike > 0
+    has_root = (
+        isinstance(model, BlackScholes) and model._constants[1] * payoff.strike > 0
+    )
     return LognormalDigital if has_root else Digital

@@ -1,16 +1,22 @@
-"""What a contract asks of a model."""
+"""Models make paths: the public base class, and what contracts ask of it."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qmcest._description import Description
+from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
-from qmcest.finance._payoff import Payoff
+from qmcest._validation import as_real_array
+from qmcest.finance._curve import Term, integral
+from qmcest.finance._paths import Paths
+from qmcest.finance._payoff import Barrier, Payoff
+from qmcest.measures._brownian import check_times
 
 
 class Path(NamedTuple):
-    """A block of simulated paths, with one column each."""
+    """A block of Milstein paths, with one column each."""
 
     prices: FloatArray  # at time 0 and after each step
     diffusion: FloatArray  # at the start of each step, once multiplied by `scale`
@@ -18,58 +24,207 @@ class Path(NamedTuple):
 
 
 class Model(Description):
-    """A price driven by Brownian motion.
+    """Base class of models, which turn Brownian motions into paths of prices.
 
-    A block `w` of Brownian paths has a row for each date. With several factors, a row
-    holds all the paths of the first factor, then those of the second, and so on.
+    To add a model, subclass this, set ``spot`` and write :meth:`paths`. Store each argument
+    of the constructor under its own name. Every contract then takes it. A subclass of a
+    built-in model may write `paths` too, and then has none of its parent's closed forms.
+
+    Attributes
+    ----------
+    spot : float or array_like of shape (n_assets,)
+        The price now.
+    rate : float or Curve
+        The interest rate that discounts payoffs. The default is 0.
+    dividend : float or Curve
+        The dividend yield, 0 by default. Only ``check_model`` reads it.
+    n_factors : int
+        The number of independent Brownian motions, 1 by default.
+    stepped : bool
+        Whether long steps bias the paths, as by default. Set it to False if the prices
+        have their exact joint law on any dates.
+
+    See Also
+    --------
+    SDE : A model from its drift and diffusion.
+    qmcest.testing.check_model : Test a subclass against these rules.
+
+    Examples
+    --------
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.finance import EuropeanOption, Model
+    >>> class Bachelier(Model):
+    ...     spot, stepped = 100, False
+    ...
+    ...     def paths(self, times, w):
+    ...         return self.spot + 20 * w
+    >>> call = EuropeanOption(Bachelier(), 100, 1, n_steps=1)
+    >>> round(AdaptiveCVCubature(1e-3, random_state=0).fit_predict(call), 2)
+    7.98
     """
 
-    rate: float
-    _n_factors = 1
+    spot: Any
+    rate: Term = 0.0
+    dividend: Term = 0.0
+    n_factors: int = 1
+    stepped: bool = True
+
+    def paths(self, times: ArrayLike, w: ArrayLike) -> FloatArray:
+        """Return the prices under the risk-neutral measure, along some Brownian paths.
+
+        Parameters
+        ----------
+        times : array_like of shape (dates,)
+            Increasing positive times. A stepped model takes one step to each.
+        w : array_like of shape (n, dates), or (n, dates, n_factors) for several
+            Independent standard Brownian motions at those times.
+
+        Returns
+        -------
+        ndarray of shape (n, dates), or (n, dates, n_assets) for several
+            The prices. Each depends on its own row of `w` alone, up to its own date.
+        """
+        dates, motion = check_times(times), as_real_array("w", w)
+        shape = (len(dates), self.n_factors)[: 1 + (self.n_factors > 1)]
+        if motion.shape[1:] != shape or not motion.size:
+            wanted = ", ".join(map(str, shape))
+            raise ValueError(f"w must have shape (n, {wanted}), got {motion.shape}.")
+        block = np.moveaxis(motion, 0, -1).reshape(len(dates), self.n_factors, -1)
+        prices = self._simulate(dates, block.copy(), "milstein").prices()
+        return np.moveaxis(prices, -1, 0)
+
+    # The protocol of models. A block `w` has the shape (steps, factors, n), and is kept.
+
+    # So many of the last factors are best built step by step.
+    _n_noises = 0
     _deterministic = False
-    # The path is a continuous function of its inputs, which a user's need not be.
+    # The paths are continuous functions of the factors, which a user's need not be.
     _continuous = False
+    # It calls a user's function on whole paths.
+    _user_code = False
+    # Its simulated prices have the forwards of its rate and dividend as their means.
+    _martingale = False
+    # Given the other factors, the log price is normal, and factor 0 has this share of the
+    # variance of each step. Otherwise this is None.
+    _lognormal_share: float | None = None
+    # How the variance of the log price changes with that log, at short range.
+    _leverage = 0.0
+    # Its paths have an axis for the assets.
+    _several = False
+    # It is exact only if its steps end on its breaks.
+    _needs_breaks = False
+    # It has only a final price, as a basket does.
+    _final_only = False
+    # It has `_walk`, on which contracts in continuous time have levels of their own.
+    _walks = False
+
+    @property
+    def _assets(self) -> tuple["Model", ...]:
+        """The model of each asset, as far as its spot and its closed forms go."""
+        return (self,)
+
+    def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
+        """Return the paths at the ends of some steps."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must define paths(self, times, w)."
+        )
+
+    def _summarize(self, paths: Paths, needs: set[int]) -> FloatArray:
+        """Summarize the prices on the dates, in the rows that are needed."""
+        return paths.summary(needs)
+
+    def _driver(self, w: FloatArray) -> FloatArray:
+        """Return the (steps, n) motion that drives the price."""
+        return w[:, 0]
+
+    def _from_driver(self, w: FloatArray) -> FloatArray:
+        """Turn factors of which the first is the price's whole motion into its own."""
+        return w
+
+    def _discount(self, t: Any) -> Any:
+        """Return the value now of 1 at some times."""
+        return np.exp(-integral(self.rate, t))
+
+    def _log_growth(self, t: Any) -> Any:
+        """Return the log of the forward over the spot."""
+        return integral(self.rate, t) - integral(self.dividend, t)
+
+    def _known_breaks(self) -> FloatArray:
+        """Return the times at which the model is known to change."""
+        return np.empty(0)
+
+    def _longest_step(self) -> float:
+        """Return the step beyond which its scheme is unsound."""
+        return np.inf
+
+    def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
+        """Return the undiscounted mean of a payoff on dates, or None if unknown."""
+        forward = (
+            payoff.shape == payoffs.FORWARD and payoff.statistic != payoffs.GEOMETRIC
+        )
+        if not (self._martingale and forward):
+            return None
+        dates = times[-1:] if payoff.statistic == payoffs.TERMINAL else times
+        mean = self.spot * float(np.exp(self._log_growth(dates)).mean())
+        return payoff.sign * (payoff.with_past(mean) - payoff.strike)
+
+    def _simulated_mean(self, payoff: Payoff, times: FloatArray) -> float | None:
+        """Return the same for the simulated paths, which is what a control needs."""
+        if self.stepped:
+            return Model._expected(self, payoff, times)
+        return self._expected(payoff, times)
+
+    def _expected_continuous(self, payoff: Payoff, maturity: float) -> float | None:
+        """Return the undiscounted mean of a payoff in continuous time, less any rebate."""
+        if payoff.needs != {payoffs.TERMINAL}:
+            return None
+        return self._expected(payoff, np.array([maturity]))
+
+    def _passage(
+        self, barrier: Barrier, maturity: float, discounted: bool
+    ) -> float | None:
+        """Return the chance of reaching a barrier, or the value now of 1 at that moment."""
+        return None
+
+    # What levels ask.
+
+    def _for_levels(self) -> "Model":
+        """Return the same model, with the scheme whose levels lie closest together."""
+        return self
+
+    def _find_breaks(self, maturity: float) -> FloatArray | None:
+        """Return the times on which steps must end, or None if there are too many."""
+        return self._known_breaks()
+
+    def _coarsest_step(self) -> float | None:
+        """Return the longest step that resembles the limit, or None to search for it."""
+        return None if self.stepped else np.inf
+
+    @property
+    def _antithetic(self) -> bool:
+        """Whether its fine paths come in pairs, to make up for the lack of Levy areas."""
+        return self.stepped and self.n_factors > 1
+
+    def _coarsen(
+        self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
+    ) -> tuple[Paths, FloatArray]:
+        """Return paths with half the steps that lie near the `fine` ones, in their own law.
+
+        With them comes a standard normal for each step that is independent of them, and
+        says how far above its chord the fine price passes halfway.
+        """
+        halves = self._driver(w)
+        bulges = 2 * halves[::2] - halves[1::2]
+        bulges[1:] -= halves[1:-1:2]
+        bulges /= np.sqrt(np.diff(times[1::2], prepend=0.0))[:, np.newaxis]
+        ends = np.ascontiguousarray(times[1::2]), np.ascontiguousarray(w[1::2])
+        return self._simulate(*ends, scheme), bulges
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
     ) -> Path:
-        """Step from date to date, filling `prices`.
+        """Step along (steps, factors * n) Brownian paths, filling `prices`.
 
         The first `n_milstein` steps are Milstein's, and the rest are Euler's.
         """
         raise NotImplementedError
-
-    def _find_breaks(self, maturity: float) -> FloatArray | None:
-        """Return the times on which steps must end, or None if there are too many."""
-        return np.empty(0)
-
-    def _summarize(
-        self, times: FloatArray, w: FloatArray, needs: set[int], scheme: str
-    ) -> FloatArray:
-        """Summarize the prices on the dates, in the rows that are needed."""
-        raise NotImplementedError
-
-    def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
-        """Return the undiscounted mean of a payoff on dates, or None if unknown."""
-        return None
-
-    def _expected_continuous(self, payoff: Payoff, maturity: float) -> float | None:
-        """Return the same in continuous time."""
-        return None
-
-
-class Asset(Model):
-    """A model of one asset."""
-
-    _start: float
-
-
-def require_model(name: str, model: Any, kind: type[Model]) -> Any:
-    """Accept a model of the given kind."""
-    if not isinstance(model, kind):
-        several = isinstance(model, Model)
-        hint = " A basket's model has only a final price." if several else ""
-        raise TypeError(
-            f"{name} must be a BlackScholes model or an SDE, got {model!r:.80}.{hint}"
-        )
-    return model

@@ -1,6 +1,5 @@
 """The two ways to watch a path: on dates, or in continuous time."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,17 +8,34 @@ import numpy as np
 from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest.base._problem import Level, Levels
-from qmcest.base._traits import ProblemTraits, Values
+from qmcest.base._traits import Flags, ProblemTraits, Values
 from qmcest.base._underflow import SMALLEST, UNDERFLOW
+from qmcest.finance._claims import Claim
+from qmcest.finance._coupling import Conditioned, Coupled
 from qmcest.finance._levels import KnownPrice, make_level
 from qmcest.finance._model import Model
+from qmcest.finance._paths import Motion, Paths
 from qmcest.finance._payoff import Payoff
-from qmcest.finance._time_grid import Grid, coarsest_grid, level_paths, with_steps
+from qmcest.finance._readers import Continuous, OnDates, Reader
+from qmcest.finance._time_grid import (
+    Grid,
+    coarsest_grid,
+    level_paths,
+    rows_of,
+    single_level_steps,
+    with_steps,
+)
 from qmcest.measures._brownian import BrownianMotion
 from qmcest.measures._constructions import evenly_spaced
 
 # Past this many dates the dense product of PCA costs more than all the rest.
 _MAX_PCA_DATES = 256
+
+_STEPPED = (
+    "error_ leaves out the bias of the time steps: the model is stepped, here {} times, "
+    "by up to {:.3g}. To bound the whole error, give this contract to MLQMCEstimator or "
+    "AutoCubature, or see whether a smaller max_step moves the price."
+)
 
 
 class Terms(NamedTuple):
@@ -28,29 +44,32 @@ class Terms(NamedTuple):
     name: str  # of its class, for messages
     model: Model
     maturity: float
-    payoff: Payoff
+    payoff: Payoff | None  # None if it is not a built-in one
     construction: str
     scheme: str
+    max_step: float | None = None
+    payment: float | None = None
 
     @property
     def discount(self) -> float:
-        """The value now of 1 at maturity."""
-        return math.exp(-self.model.rate * self.maturity)
+        """The value now of 1 on the day of payment."""
+        return float(self.model._discount(self.payment or self.maturity))
 
     def is_constant(self, mean: float | None) -> bool:
         """Tell from the mean payoff, if known, whether every path pays the same."""
-        worthless = mean == 0 and (
-            self.payoff.barrier is not None or self.payoff.looks_back
-        )
-        return self.model._deterministic or worthless
+        if (payoff := self.payoff) is None or mean != 0:
+            return self.model._deterministic
+        worthless = payoff.floating or (payoff.barrier and not payoff.barrier.rebate)
+        return self.model._deterministic or bool(worthless)
 
 
 class Monitoring:
     """A contract as a problem: a single-level one or a multilevel one."""
 
     terms: Terms
+    dates: FloatArray  # on which steps must end
     traits: ProblemTraits
-    price: float | None  # in closed form
+    price: float | None = None  # in closed form
 
     def discrete(self) -> "DiscreteMonitoring":
         """Return the single-level form."""
@@ -61,52 +80,53 @@ class Monitoring:
 
     def levels(self, version: int) -> Levels:
         """Return the multilevel form, as a pickle format had it."""
-        raise ValueError(
-            f"This {self.terms.name} has discrete dates, so it has no levels. Price it "
-            "with AdaptiveCVCubature or ReplicatedRQMCCV, or leave out n_steps and times "
-            "for continuous monitoring."
-        )
+        raise NotImplementedError
+
+    def reader(self) -> Reader:
+        """Return what reads the payoff from the paths of a level."""
+        raise NotImplementedError
 
 
 class DiscreteMonitoring(Monitoring):
-    """A payoff and its controls, all read from one set of paths on some dates.
+    """A claim, read from paths that may have further steps between its dates."""
 
-    Controls whose means are not known are left out if `optional`, and else refused.
-    """
-
-    def __init__(
-        self, terms: Terms, dates: FloatArray, controls: tuple[str, ...], optional: bool
-    ) -> None:
-        self.terms, model, named = terms, terms.model, control_payoffs(terms.payoff)
-        means = {name: model._expected(named[name], dates) for name in controls}
-        names = tuple(name for name in controls if means[name] is not None)
-        if not optional and (
-            unknown := [name for name in controls if name not in names]
-        ):
-            raise ValueError(
-                f"controls cannot include {unknown[0]!r}: its mean on this model's "
-                "simulated paths is not known exactly, so it would bias the price. "
-                "Leave it out."
-            )
-        self.payoffs = [terms.payoff, *(named[name] for name in names)]
-        self._needs = set().union(*(each.needs for each in self.payoffs))
+    def __init__(self, terms: Terms, claim: Claim) -> None:
+        self.terms, self.claim, self.dates = terms, claim, claim.dates
+        model, payoff = terms.model, terms.payoff
+        times = single_level_steps(model, claim.dates, terms.max_step)
+        self.rows = (
+            None if len(times) == len(claim.dates) else rows_of(claim.dates, times)
+        )
         construction = terms.construction
         if construction == "auto":
-            construction = _suitable_construction(terms.payoff, dates)
-        self.paths = BrownianMotion(dates, construction)
-        self.dimension = len(dates) * model._n_factors
-
-        mean, barrier = model._expected(terms.payoff, dates), terms.payoff.barrier
-        self.price = None if mean is None else terms.discount * mean
-        known = np.array([means[name] for name in names], dtype=float)
+            construction = _suitable_construction(payoff, times)
+        paths = BrownianMotion(times, construction)
+        self.motion = Motion(paths, model.n_factors, model._n_noises)
+        self.dimension = self.motion.dimension
+        longest = np.diff(times, prepend=0.0).max()
         self.traits = ProblemTraits(
             gaussian=True,
-            continuous=model._continuous
-            and not barrier
-            and terms.payoff.shape != payoffs.BINARY,
-            control_means=terms.discount * known,
-            control_names=names,
-            matched=mean is not None and bool(np.isclose(known, mean, 1e-14, 0).any()),
+            user_code=claim.user_code or model._user_code,
+            control_means=claim.means,
+            control_names=claim.names,
+            constant=model._deterministic,
+            caveat=_STEPPED.format(len(times), longest) if model.stepped else "",
+        )
+        if payoff is not None:
+            self._use_closed_form(payoff)
+
+    def _use_closed_form(self, payoff: Payoff) -> None:
+        terms, model, barrier = self.terms, self.terms.model, payoff.barrier
+        mean = (
+            None if barrier and barrier.rebate else model._expected(payoff, self.dates)
+        )
+        self.price = None if mean is None else terms.discount * mean
+        smooth = not barrier and payoff.shape != payoffs.BINARY
+        self.traits = replace(
+            self.traits,
+            continuous=model._continuous and smooth,
+            matched=self.price is not None
+            and bool(np.isclose(self.claim.means, self.price, 1e-14, 0).any()),
             constant=terms.is_constant(mean),
         )
         # Some path knocks any option in, so a price of 0 has come from underflow.
@@ -116,25 +136,60 @@ class DiscreteMonitoring(Monitoring):
     def discrete(self) -> "DiscreteMonitoring":
         return self
 
+    def simulate(self, block: FloatArray) -> Paths:
+        """Return the paths at the ends of all the steps, for a block of standard normals."""
+        w = self.motion(block)
+        return self.terms.model._simulate(self.motion.times, w, self.terms.scheme)
+
     def evaluate(self, block: FloatArray) -> Values:
         """Return the discounted payoffs on a block of standard normals."""
-        terms, dates = self.terms, self.paths.times
-        w = self.paths._map(block.reshape(len(dates), -1))
-        summary = terms.model._summarize(dates, w, self._needs, terms.scheme)
-        rows = np.empty((len(self.payoffs), block.shape[1]))
-        for payoff, row in zip(self.payoffs, rows, strict=True):
-            payoff.pay(summary, terms.discount, row)
-        return Values(rows[0], rows[1:])
+        return self.claim.values(self.simulate(block).on(self.rows))
+
+    def reader(self) -> Reader:
+        return OnDates(self.claim)
+
+    def levels(self, version: int) -> Levels:
+        terms = self.terms
+        if not terms.model.stepped:
+            raise ValueError(
+                f"This {terms.name} has discrete dates, on which its model is exact, so it "
+                "has no levels. Price it with AdaptiveCVCubature or ReplicatedRQMCCV, or "
+                "leave out n_steps and times for continuous monitoring."
+            )
+        grid = coarsest_grid(terms.model, self.dates, terms.max_step)
+        return ContractLevels(terms, self.reader(), grid, self.traits.constant)
 
 
 class ContinuousMonitoring(Monitoring):
     """A payoff on the whole path, which ever more time steps approach."""
 
     def __init__(self, terms: Terms, controls: tuple[str, ...]) -> None:
-        self.terms, self._controls = terms, controls
-        mean = terms.model._expected_continuous(terms.payoff, terms.maturity)
-        self.price = None if mean is None else terms.discount * mean
+        assert terms.payoff is not None
+        self.terms, self.payoff, self._controls = terms, terms.payoff, controls
+        self.dates, model = np.array([terms.maturity]), terms.model
+        barrier = self.payoff.barrier
+        if barrier and not barrier.knock_in and barrier.is_reached(model.spot):
+            self.price, self.traits = barrier.rebate, ProblemTraits(constant=True)
+            return
+        mean = model._expected_continuous(self.payoff, terms.maturity)
         self.traits = ProblemTraits(constant=terms.is_constant(mean))
+        if mean is not None and (rebate := self._rebate()) is not None:
+            self.price = terms.discount * mean + rebate
+
+    def _rebate(self) -> float | None:
+        terms, barrier = self.terms, self.payoff.barrier
+        if not (barrier and barrier.rebate):
+            return 0.0
+        value = terms.model._passage(barrier, terms.maturity, not barrier.knock_in)
+        if value is None:
+            return None
+        return barrier.rebate * (
+            terms.discount * (1 - value) if barrier.knock_in else value
+        )
+
+    def reader(self) -> Reader:
+        terms = self.terms
+        return Continuous(terms.model, self.payoff, terms.maturity, terms.discount)
 
     def levels(self, version: int) -> Levels:
         if self._controls:
@@ -146,60 +201,66 @@ class ContinuousMonitoring(Monitoring):
         terms, constant = self.terms, bool(self.traits.constant)
         # Fits that were stored in format 1 step every contract, from one step on level 0.
         known = self.price if constant and version > 1 else None
-        grid = Grid((terms.maturity,))
+        grid = Grid((terms.maturity,), (terms.maturity,))
         if version > 1 and known is None:
-            grid = coarsest_grid(terms.model, terms.maturity)
-        return ContractLevels(terms, grid, constant, known)
+            grid = coarsest_grid(terms.model, self.dates, terms.max_step)
+        barrier = self.payoff.barrier
+        own = terms.model._walks and not (barrier and barrier.rebate)
+        return ContractLevels(
+            terms, None if own else self.reader(), grid, constant, known
+        )
 
 
 class ContractLevels(NamedTuple):
     """The levels of a contract, each of which halves the steps of the one before."""
 
     terms: Terms
+    readers: Reader | list[Reader] | None  # None for the model's own Milstein levels
     grid: Grid  # the steps of level 0
-    constant: bool
-    known_price: float | None  # if it is the same on every path
+    constant: Flags
+    known_price: float | None = None  # if it is the same on every path
 
     @property
     def unresolved(self) -> str:
         return self.grid.flaw
 
     def level(self, level: int) -> Level:
-        _, model, _, payoff, construction, scheme = self.terms
-        construction = "bridge" if construction == "auto" else construction
+        terms, payoff, model = (
+            self.terms,
+            self.terms.payoff,
+            self.terms.model._for_levels(),
+        )
+        construction = "bridge" if terms.construction == "auto" else terms.construction
         paths = level_paths(self.grid.dates, level, construction)
-        made = make_level(model, payoff, paths, scheme, level, self.constant)
+        final = payoff is not None and payoff.needs == {payoffs.TERMINAL}
+        made: Level
+        if self.readers is None:
+            assert payoff is not None
+            made = make_level(model, payoff, terms.discount, paths, terms.scheme, level)
+        elif payoff and final and model.stepped and model._lognormal_share is not None:
+            made = Conditioned(model, payoff, terms.discount, paths, level)
+        else:
+            made = Coupled(model, self.readers, paths, terms.scheme, level)
+        if np.any(self.constant):
+            made._traits = replace(made._traits, constant=self.constant)
         price = self.known_price
         return made if price is None else KnownPrice(price, made.dimension, level)
 
     def cost(self, level: int) -> float:
-        return float(self.terms.model._n_factors * len(self.grid.dates) << level)
+        return float(self.terms.model.n_factors * len(self.grid.dates) << level)
 
     def at_cost(self, cost: float) -> Levels:
-        n_steps = cost / self.terms.model._n_factors
+        n_steps = cost / self.terms.model.n_factors
         if not n_steps.is_integer():
             return self
         return self._replace(grid=with_steps(self.grid, int(n_steps)))
 
 
-def _suitable_construction(payoff: Payoff, dates: FloatArray) -> str:
-    if payoff.needs == {payoffs.TERMINAL}:
+def _suitable_construction(payoff: Payoff | None, dates: FloatArray) -> str:
+    if payoff and payoff.needs == {payoffs.TERMINAL}:
         return "bridge"  # it settles the last price with the first coordinate alone
     if len(dates) <= _MAX_PCA_DATES:
         return "pca"
     # Only averages gain enough from the sine transform to pay for it.
-    average = payoff.statistic in (payoffs.ARITHMETIC, payoffs.GEOMETRIC)
+    average = payoff and payoff.statistic in (payoffs.ARITHMETIC, payoffs.GEOMETRIC)
     return "hybrid_pca" if average and evenly_spaced(dates) else "bridge"
-
-
-def control_payoffs(payoff: Payoff) -> dict[str, Payoff]:
-    """Return the named controls of a payoff. They have its strike."""
-    plain = replace(payoff, barrier=None)
-    forward = replace(plain, sign=1.0, shape=payoffs.FORWARD)
-    return {
-        "geometric": replace(plain, statistic=payoffs.GEOMETRIC),
-        "european": replace(plain, statistic=payoffs.TERMINAL, shape=payoffs.VANILLA),
-        "spot": replace(forward, statistic=payoffs.TERMINAL, strike=0.0),
-        "arithmetic_forward": replace(forward, statistic=payoffs.ARITHMETIC),
-        "geometric_forward": replace(forward, statistic=payoffs.GEOMETRIC),
-    }

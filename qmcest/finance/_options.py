@@ -1,12 +1,23 @@
 """Calls and puts on one asset."""
 
+from dataclasses import replace
 from typing import Unpack
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from qmcest._kernels import payoffs
-from qmcest._validation import check_bool, check_choice, check_real
+from qmcest._typing import FloatArray
+from qmcest._validation import (
+    as_real_array,
+    check_array,
+    check_bool,
+    check_choice,
+    check_real,
+)
 from qmcest._warnings import warn
 from qmcest.finance._contract import Contract, Options
-from qmcest.finance._model import Asset
+from qmcest.finance._model import Model
 from qmcest.finance._payoff import Barrier, Payoff
 
 _AVERAGES = {"arithmetic": payoffs.ARITHMETIC, "geometric": payoffs.GEOMETRIC}
@@ -18,12 +29,12 @@ class EuropeanOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes or SDE
+    model : Model
         The asset.
     strike : float
         The strike.
     maturity : float
-        The time of payment.
+        The last date.
     **options
         The keywords below, which the other contracts take too.
 
@@ -45,16 +56,24 @@ class EuropeanOption(Contract):
         ``"geometric"`` Asian and the ``"european"`` option of the same kind, the
         discounted final price ``"spot"``, and the ``"arithmetic_forward"`` and
         ``"geometric_forward"``. ``"auto"`` gives an arithmetic Asian option its
-        geometric twin and a barrier option the European one. Pass ``()`` for none.
-        Controls need discrete dates and a known mean, which an :class:`SDE` lacks.
+        geometric twin, or else its forward, and a barrier option the European one. Pass
+        ``()`` for none. Controls need discrete dates and a known mean. :class:`Heston` has
+        that only for the spot and the arithmetic forward, and an :class:`SDE` for none.
     scheme : {"milstein", "euler"}, default="milstein"
-        The time stepping of an :class:`SDE`, and of any model in continuous time.
-        Black-Scholes prices on discrete dates are exact.
+        The time stepping of an :class:`SDE`, and in continuous time of
+        :class:`BlackScholes` without curves.
+    max_step : float, default=None
+        The longest time step of a stepped model, such as :class:`Heston` or an
+        :class:`SDE`. None means one step to each date. In a multilevel fit it limits the
+        steps of level 0.
+    payment : float, default=None
+        The time of payment, if that is after the maturity.
 
     Attributes
     ----------
     exact : float or None
-        The price, where it has a closed form.
+        The price, where it has a closed form. It is that of the model, without any bias
+        from time steps.
 
     Examples
     --------
@@ -68,7 +87,7 @@ class EuropeanOption(Contract):
 
     def __init__(
         self,
-        model: Asset,
+        model: Model,
         strike: float,
         maturity: float,
         **options: Unpack[Options],
@@ -83,15 +102,14 @@ class DigitalOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes or SDE
+    model : Model
         The asset.
     strike : float
         The strike.
     maturity : float
-        The time of payment.
+        The last date.
     **options
-        `kind`, `n_steps`, `times`, `construction`, `controls` and `scheme`, as in
-        :class:`EuropeanOption`.
+        The keywords of :class:`EuropeanOption`, such as `kind` and `n_steps`.
 
     Examples
     --------
@@ -102,7 +120,7 @@ class DigitalOption(Contract):
 
     def __init__(
         self,
-        model: Asset,
+        model: Model,
         strike: float,
         maturity: float,
         **options: Unpack[Options],
@@ -117,19 +135,21 @@ class AsianOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes or SDE
+    model : Model
         The asset.
     strike : float
         The strike.
     maturity : float
-        The time of payment.
+        The last date.
     average : {"arithmetic", "geometric"}, default="arithmetic"
         The kind of average.
     binary : bool, default=False
         If True, the contract pays 1 whenever it ends in the money.
+    past_fixings : array_like, default=None
+        Prices that are already in the average. Each counts as much as one of the dates,
+        which must be discrete.
     **options
-        `kind`, `n_steps`, `times`, `construction`, `controls` and `scheme`, as in
-        :class:`EuropeanOption`.
+        The keywords of :class:`EuropeanOption`, such as `kind` and `n_steps`.
 
     Examples
     --------
@@ -142,20 +162,34 @@ class AsianOption(Contract):
 
     def __init__(
         self,
-        model: Asset,
+        model: Model,
         strike: float,
         maturity: float,
         *,
         average: str = "arithmetic",
         binary: bool = False,
+        past_fixings: ArrayLike | None = None,
         **options: Unpack[Options],
     ) -> None:
         self.strike = check_real("strike", strike, low=0)
         self.average = check_choice("average", average, _AVERAGES)
         self.binary = check_bool("binary", binary)
         shape = payoffs.BINARY if binary else payoffs.VANILLA
+        self.past_fixings = _check_fixings(past_fixings)
         payoff = Payoff(_AVERAGES[average], self.strike, shape=shape)
         super().__init__(model, maturity, payoff, **options)
+
+    def _on_dates(self, payoff: Payoff, dates: FloatArray | None) -> Payoff:
+        if (fixings := self.past_fixings) is None:
+            return payoff
+        if dates is None:
+            raise ValueError(
+                "past_fixings need discrete dates, to say how much they count. Give n_steps "
+                "or times."
+            )
+        count = len(fixings) + len(dates)
+        past, past_log = (float(x.sum()) / count for x in (fixings, np.log(fixings)))
+        return replace(payoff, share=len(dates) / count, past=past, past_log=past_log)
 
 
 class BarrierOption(Contract):
@@ -167,20 +201,22 @@ class BarrierOption(Contract):
 
     Parameters
     ----------
-    model : BlackScholes or SDE
+    model : Model
         The asset.
     strike : float
         The strike.
     maturity : float
-        The time of payment.
+        The last date.
     barrier : float
         The level of the barrier.
     knock : {"up-and-in", "up-and-out", "down-and-in", "down-and-out"}
         Whether the barrier is reached from below or from above, and whether that
         switches the option on or off. The default is ``"up-and-in"``.
+    rebate : float, default=0.0
+        Paid at the moment when the option is knocked out, or at the end if it was never
+        knocked in.
     **options
-        `kind`, `n_steps`, `times`, `construction`, `controls` and `scheme`, as in
-        :class:`EuropeanOption`.
+        The keywords of :class:`EuropeanOption`, such as `kind` and `n_steps`.
 
     Examples
     --------
@@ -194,21 +230,24 @@ class BarrierOption(Contract):
 
     def __init__(
         self,
-        model: Asset,
+        model: Model,
         strike: float,
         maturity: float,
         barrier: float,
         *,
         knock: str = "up-and-in",
+        rebate: float = 0.0,
         **options: Unpack[Options],
     ) -> None:
         self.strike = check_real("strike", strike, low=0)
         self.barrier = check_real("barrier", barrier, above=0)
         self.knock = check_choice("knock", knock, _KNOCKS)
-        switch = Barrier(self.barrier, knock.startswith("up"), knock.endswith("-in"))
+        self.rebate = check_real("rebate", rebate, low=0)
+        up, knock_in = knock.startswith("up"), knock.endswith("-in")
+        switch = Barrier(self.barrier, up, knock_in, self.rebate)
         payoff = Payoff(payoffs.TERMINAL, self.strike, barrier=switch)
         super().__init__(model, maturity, payoff, **options)
-        self._warn_if_passed(model._start, switch.up)
+        self._warn_if_passed(model.spot, switch.up)
 
     def _warn_if_passed(self, spot: float, up: bool) -> None:
         discrete = self.n_steps is not None or self.times is not None
@@ -225,3 +264,11 @@ class BarrierOption(Contract):
                 f"knock={self.knock!r}. {effect}. For a barrier that is still to be "
                 f"reached, give knock='{other}-and-in' or '{other}-and-out'."
             )
+
+
+def _check_fixings(fixings: ArrayLike | None) -> FloatArray | None:
+    if fixings is None or not as_real_array("past_fixings", fixings).size:
+        return None
+    prices = check_array("past_fixings", fixings)
+    check_real("Each of past_fixings", prices.min(), above=0)
+    return prices

@@ -10,6 +10,7 @@ from qmcest._validation import check_int, check_real
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._user_model import as_model
 from qmcest.measures._brownian import BrownianMotion
 
 
@@ -52,8 +53,11 @@ class RatchetOption(Problem):
         *,
         construction: str = "cholesky",
     ) -> None:
-        if not isinstance(model, BlackScholes):
-            raise TypeError(f"model must be a BlackScholes model, got {model!r:.80}.")
+        if not (isinstance(model, BlackScholes) and as_model(model)._walks):
+            raise TypeError(
+                f"model must be a BlackScholes model without curves, got {model!r:.80}. On "
+                "any other, write the payoff as a PathOption."
+            )
         self.model = model
         self.maturity = check_real("maturity", maturity, above=0)
         self.n_steps = self.dimension = check_int("n_steps", n_steps, low=1)
@@ -61,11 +65,11 @@ class RatchetOption(Problem):
         self._paths = BrownianMotion(times, construction)
         self.construction = construction
         self._drift = model._log_drift(times)[:, np.newaxis]
-        self._discount = math.exp(-model.rate * self.maturity)
-        self._traits = ProblemTraits(gaussian=True, constant=model.volatility == 0)
+        self._discount = model._discount(self.maturity)
+        self._traits = ProblemTraits(gaussian=True, constant=model._deterministic)
 
         # With the asset as numeraire, every step rises with the same probability.
-        growth, sigma = model.rate - model.dividend, model.volatility
+        growth, sigma = model._constants
         rise = float(growth > 0)
         if sigma > 0:
             rise = ndtr((growth / sigma + sigma / 2) * math.sqrt(times[0]))
@@ -74,7 +78,7 @@ class RatchetOption(Problem):
 
     def _evaluate(self, block: FloatArray) -> Values:
         logs = self._paths._map(block)
-        logs *= self.model.volatility
+        logs *= self.model._constants[1]
         logs += self._drift
         rose = np.empty(logs.shape, dtype=bool)
         np.greater(logs[0], math.log(self.model.spot), out=rose[0])

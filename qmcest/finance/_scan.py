@@ -44,14 +44,14 @@ def find_breaks(curves: Curves, end: float) -> FloatArray | None:
     ]
     for before, last in pairwise([-1, *cells, N_CELLS]):
         breaks += [times[k] for k in _bends(values, before + 1, last)]
-    return merge_breaks(np.array(breaks), end)
+    merged = merge_breaks(np.array(breaks), end)
+    return merged if len(merged) <= MAX_BREAKS else None
 
 
-def merge_breaks(breaks: FloatArray, end: float) -> FloatArray | None:
-    """Sort breaks, and keep the last of any that nearly coincide. None if too many."""
-    breaks = np.sort(breaks[breaks > end * _NEGLIGIBLE])
-    breaks = breaks[np.diff(breaks, append=end) > end * _NEGLIGIBLE]
-    return breaks if len(breaks) <= MAX_BREAKS else None
+def merge_breaks(breaks: FloatArray, end: float) -> FloatArray:
+    """Sort the breaks in (0, end), and keep the last of any that nearly coincide."""
+    breaks = np.sort(breaks[(breaks > end * _NEGLIGIBLE) & (breaks < end)])
+    return breaks[np.diff(breaks, append=end) > end * _NEGLIGIBLE]
 
 
 def _abrupt_cells(values: FloatArray) -> list[int]:

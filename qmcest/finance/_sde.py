@@ -1,45 +1,47 @@
 """A user's own stochastic differential equation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
-from qmcest._validation import as_real_array, check_function, check_real
-from qmcest.finance._model import Asset, Path
-from qmcest.finance._scan import find_breaks
-
-Coefficient = Callable[[FloatArray, float], Any]
-
-# The step of the diffusion's finite difference, as a share of one time step's noise.
-_NUDGE = 2.0**-10
+from qmcest._validation import as_real_array, check_array, check_function, check_real
+from qmcest.finance._curve import Term, check_term
+from qmcest.finance._model import Model, Path
+from qmcest.finance._paths import Paths, increments
+from qmcest.finance._scan import Curves, find_breaks
+from qmcest.finance._vector_sde import NUDGE, Coefficient, VectorSteps, call_checked
 
 
-class SDE(Asset):
-    """The scalar model ``dS = drift(S, t) dt + diffusion(S, t) dW``.
+class SDE(Model):
+    """The model ``dS = drift(S, t) dt + diffusion(S, t) dW``, for a price or a vector.
 
-    A contract with discrete dates takes one time step from each date to the next, and
-    its price is that of the stepped paths. Without dates,
+    In a single-level estimator a contract takes one time step to each date, or steps of at
+    most its `max_step`, and its price is that of the stepped paths.
     :class:`~qmcest.MLQMCEstimator` refines the steps until their bias is small too.
     It first scans the coefficients at 8,192 even times, and ends steps where they jump
-    or change quickly. An event that falls between two of those times is not seen.
+    or change quickly. An event between two of those times is seen only if it is in `breaks`.
 
     Parameters
     ----------
-    initial : float
-        The value at time 0.
+    initial : float or array_like of shape (k,)
+        The value at time 0. Of a vector, the first component is the price.
     drift, diffusion : callable
         Functions of an array `s`, with one value for each path, and a float `t`. They
-        return an array like `s`, or one number. A time step can leave the domain of
-        the exact solution, so write ``np.sqrt(np.maximum(s, 0))`` for a square root.
+        return an array like `s`, or a constant. For a vector `s` has the shape ``(n, k)``,
+        and each component has a Brownian motion of its own, unless `diffusion` returns
+        ``(n, k, m)``, the loadings on m independent ones. A time step can leave the domain
+        of the exact solution, so write ``np.sqrt(np.maximum(s, 0))`` for a square root.
     diffusion_derivative : callable, default=None
-        The derivative of `diffusion` in `s`, for the Milstein scheme. If None, a
-        finite difference takes its place, for one more call of `diffusion`.
-    rate : float, default=0.0
+        The derivative of a scalar `diffusion` in `s`, for the Milstein scheme. If None, a
+        finite difference takes its place.
+    rate : float or Curve, default=0.0
         The interest rate that discounts payoffs. It does not enter the drift.
+    breaks : array_like, default=()
+        Times at which the coefficients change, and on which steps must end.
 
     Examples
     --------
@@ -59,42 +61,91 @@ class SDE(Asset):
 
     def __init__(
         self,
-        initial: float,
+        initial: ArrayLike,
         drift: Coefficient,
         diffusion: Coefficient,
         diffusion_derivative: Coefficient | None = None,
         *,
-        rate: float = 0.0,
+        rate: Term = 0.0,
+        breaks: ArrayLike = (),
     ) -> None:
-        self.initial = self._start = check_real("initial", initial)
         self.drift = check_function("drift", drift)
         self.diffusion = check_function("diffusion", diffusion)
         if diffusion_derivative is not None:
             check_function("diffusion_derivative", diffusion_derivative)
         self.diffusion_derivative = diffusion_derivative
-        self.rate = check_real("rate", rate)
+        self.rate = check_term("rate", rate)
+        given = as_real_array("breaks", breaks).size
+        self.breaks = (
+            tuple(np.unique(check_array("breaks", breaks)).tolist()) if given else ()
+        )
+        self._vector, self._walks = (
+            None,
+            isinstance(initial, str) or not np.iterable(initial),
+        )
+        if self._walks:
+            self.initial: Any = check_real("initial", initial)
+        elif diffusion_derivative is not None:
+            raise ValueError(
+                "diffusion_derivative is for a scalar initial. Leave it out."
+            )
+        else:
+            self.initial = check_array("initial", initial)
+            self._vector = VectorSteps(self.initial, drift, diffusion)
+            self.n_factors = self._vector.n_factors
+        self.spot = np.ravel(self.initial).item(0)
+
+    def _starts(self, times: FloatArray) -> list[float]:
+        """Return when each step reads the coefficients: just after any break at its start."""
+        starts = np.append(0.0, times[:-1])
+        if self.breaks:
+            nearest = np.searchsorted(self.breaks, starts * (1 - 1e-9)).clip(
+                max=len(self.breaks) - 1
+            )
+            after = np.nextafter(self.breaks, np.inf)[nearest]
+            starts = np.where(
+                np.isclose(starts, after, 1e-9, 0), np.maximum(starts, after), starts
+            )
+        return starts.tolist()
+
+    def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
+        milstein = scheme == "milstein"
+        if self._vector:
+            return self._vector.simulate(self._starts(times), times, w, milstein)
+        prices = np.empty((len(times) + 1, w.shape[2]))
+        path = self._walk(times, w[:, 0], len(times) * milstein, prices)
+        return Paths(
+            prices[1:], False, path.diffusion**2 * increments(times)[:, np.newaxis]
+        )
+
+    def _known_breaks(self) -> FloatArray:
+        return np.array(self.breaks)
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
     ) -> Path:
         diffusion = np.empty(w.shape)
-        prices[0], t = self.initial, 0.0
-        for k, end in enumerate(times.tolist()):
-            s, b, h, dw = (
-                prices[k],
-                diffusion[k],
-                end - t,
-                w[k] - w[k - 1] if k else w[0],
-            )
+        prices[0] = self.initial
+        steps = zip(self._starts(times), increments(times).tolist(), strict=True)
+        for k, (t, h) in enumerate(steps):
+            s, b, dw = prices[k], diffusion[k], w[k] - w[k - 1] if k else w[0]
             b[:] = self._call("diffusion", s, t)
             move = self._call("drift", s, t) * h + b * dw
             if k < n_milstein:
                 move += self._curvature(s, t, b, h) * (dw * dw - h)
             np.add(s, move, out=prices[k + 1])
-            t = end
         return Path(prices, diffusion)
 
     def _find_breaks(self, maturity: float) -> FloatArray | None:
+        curves = self._vector.curves if self._vector else self._curves(maturity)
+        with np.errstate(all="ignore"):
+            found = find_breaks(curves, maturity)
+        if found is None:
+            return self._known_breaks() if self.breaks else None
+        return np.append(found, self.breaks)
+
+    def _curves(self, maturity: float) -> Curves:
+        """Return the coefficients at three states, as a function of some times."""
         # A coefficient may vanish at the initial value, so look on both sides of it too:
         # about as far as the paths go, but not across 0, where many domains end.
         start = np.full(3, self.initial)
@@ -112,8 +163,7 @@ class SDE(Asset):
                     rows[k] = function(states.copy(), t)
             return np.hstack(tuple(values))
 
-        with np.errstate(all="ignore"):
-            return find_breaks(coefficients, maturity)
+        return coefficients
 
     def _curvature(
         self, s: FloatArray, t: float, b: FloatArray, h: float
@@ -122,7 +172,7 @@ class SDE(Asset):
         if self.diffusion_derivative is not None:
             return 0.5 * b * self._call("diffusion_derivative", s, t)
         # The nudge is upward, since domains are mostly bounded from below.
-        nudge = _NUDGE * math.sqrt(h)
+        nudge = NUDGE * math.sqrt(h)
         change = self._call("diffusion", s + nudge * np.abs(b), t) - b
         return change * np.sign(b) * (0.5 / nudge)
 
@@ -131,46 +181,10 @@ class SDE(Asset):
         hint = (
             f"{name}(s, t) gets an array s with one value for each path, and a float t."
         )
-        try:
-            result = getattr(self, name)(s.copy(), t)  # it may overwrite its argument
-        except (TypeError, ValueError) as error:
-            error.add_note(f"{hint} Write it with NumPy functions.")
-            raise
-        values = as_real_array(f"The result of {name}", result)
+        values = call_checked(name, getattr(self, name), s, t, hint)
         if values.shape not in ((), s.shape):
             raise ValueError(
                 f"{name} must return a number or shape {s.shape}, got {values.shape}. "
                 f"{hint}"
             )
-        if not np.isfinite(values).all():
-            i = np.argmin(np.isfinite(values))
-            raise ValueError(
-                f"{name} is not finite: it gave {values.flat[i]} at s={s[i]}, t={t}. A "
-                "time step can leave the domain of the exact solution, so make it "
-                "finite for every s, for instance with np.maximum(s, 0)."
-            )
         return values
-
-    def _summarize(
-        self, times: FloatArray, w: FloatArray, needs: set[int], scheme: str
-    ) -> FloatArray:
-        prices = np.empty((len(times) + 1, w.shape[1]))
-        self._walk(times, w, len(times) if scheme == "milstein" else 0, prices)
-        summary = np.empty((payoffs.N_SUMMARIES, w.shape[1]))
-        for row in needs:
-            summary[row] = _SUMMARIES[row](prices[1:])
-        return summary
-
-
-def log_prices(prices: FloatArray) -> FloatArray:
-    """Take logarithms for a geometric average, which a price of 0 or less makes 0."""
-    return np.log(prices, out=np.full(prices.shape, -np.inf), where=~(prices <= 0))
-
-
-_SUMMARIES: dict[int, Callable[[FloatArray], FloatArray]] = {
-    payoffs.TERMINAL: lambda prices: prices[-1],
-    payoffs.ARITHMETIC: lambda prices: prices.mean(axis=0),
-    payoffs.GEOMETRIC: lambda prices: np.exp(log_prices(prices).mean(axis=0)),
-    payoffs.MAXIMUM: lambda prices: prices.max(axis=0),
-    payoffs.MINIMUM: lambda prices: prices.min(axis=0),
-}

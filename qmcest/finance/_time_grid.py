@@ -1,6 +1,6 @@
-"""The time steps of the levels of a contract.
+"""The time steps of a contract, which end on its dates and on its model's breaks.
 
-Level 0 has steps that end on the model's breaks and are short enough to resemble the
+Those of level 0 are short enough to resemble the
 limit. Each further level halves every step.
 """
 
@@ -10,9 +10,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, IndexArray
 from qmcest.finance._model import Model
+from qmcest.finance._scan import merge_breaks
 from qmcest.measures._brownian import BrownianMotion
 from qmcest.measures._constructions import Bridge
 
@@ -21,6 +23,8 @@ Dates = tuple[float, ...]  # a tuple, so that it can be the key of a cache
 # With no noise to compare with, no number of steps is enough, so the search ends here.
 _MAX_STEPS = 2**8
 _MAX_KEPT_DATES = 2**10
+MOST_STEPS = 2**17
+_SAME = 1e-9  # times that differ by this share do so only by rounding
 
 _TOO_MANY_BREAKS = (
     "has coefficients that change too often in time for the steps to follow, so its bias "
@@ -37,40 +41,85 @@ class Grid(NamedTuple):
     """The steps of level 0."""
 
     dates: Dates  # where they end
+    fixed: Dates  # the contract's own among those
     flaw: str = ""  # why levels built on them cannot be trusted, and the remedy
 
 
-def coarsest_grid(model: Model, maturity: float) -> Grid:
+def single_level_steps(
+    model: Model, dates: FloatArray, max_step: float | None
+) -> FloatArray:
+    """Return the ends of the steps. A model that is exact ignores `max_step`."""
+    if not (model.stepped or model._needs_breaks):
+        return dates
+    longest = min(
+        (max_step if model.stepped else None) or math.inf, model._longest_step()
+    )
+    return np.array(_cut(_edges(dates, model._known_breaks()), longest))
+
+
+def coarsest_grid(model: Model, dates: FloatArray, max_step: float | None) -> Grid:
     """Return the longest steps whose error is within the spread of the final price.
 
     On longer ones the paths are unstable, or lie where the true ones do not go. The
     corrections of such levels say nothing of those to come, and can even all be zero.
     """
+    fixed, maturity = tuple(dates.tolist()), float(dates[-1])
     if (breaks := model._find_breaks(maturity)) is None:
-        return Grid((maturity,), _TOO_MANY_BREAKS)
-    edges, n_steps = [0.0, *breaks.tolist(), maturity], 1
+        return Grid(fixed, fixed, _TOO_MANY_BREAKS)
+    edges, limit = (
+        _edges(dates, breaks),
+        min(max_step or math.inf, model._longest_step()),
+    )
+    if (step := model._coarsest_step()) is not None:
+        return Grid(_cut(edges, min(max(step, maturity / _MAX_STEPS), limit)), fixed)
+    n_steps = 1
     while True:
-        dates = tuple(
-            date
-            for start, end in pairwise(edges)
-            for date in _divide(
-                start, end, math.ceil(n_steps * (end - start) / maturity)
-            )
-        )
-        if n_steps == _MAX_STEPS or _resembles_limit(model, dates):
-            return Grid(dates)
+        ends = _cut(edges, min(maturity / n_steps, limit))
+        if n_steps == _MAX_STEPS or _resembles_limit(model, ends):
+            return Grid(ends, fixed)
         n_steps *= 2
 
 
 def with_steps(grid: Grid, n_steps: int) -> Grid:
     """Halve the longest steps until there are so many. If there are more, start anew."""
     if n_steps < len(grid.dates):
-        return Grid(tuple(_divide(0.0, grid.dates[-1], n_steps)), _TOO_FEW_STEPS)
+        if len(grid.fixed) > 1:
+            fewest = Grid(grid.fixed, grid.fixed, _TOO_FEW_STEPS)
+            return grid if n_steps < len(grid.fixed) else with_steps(fewest, n_steps)
+        return Grid(
+            tuple(_divide(0.0, grid.dates[-1], n_steps)), grid.fixed, _TOO_FEW_STEPS
+        )
     edges = [0.0, *grid.dates]
     while len(edges) <= n_steps:
         k = int(np.diff(edges).argmax())
         edges.insert(k + 1, (edges[k] + edges[k + 1]) / 2)
-    return Grid(tuple(edges[1:]), grid.flaw)
+    return grid._replace(dates=tuple(edges[1:]))
+
+
+def rows_of(dates: ArrayLike, times: FloatArray) -> IndexArray:
+    """Return where some dates are among the ends of the steps, up to rounding."""
+    return np.searchsorted((times[:-1] + times[1:]) / 2, dates)
+
+
+def _edges(dates: FloatArray, breaks: FloatArray) -> list[float]:
+    """Return 0, the dates, and the breaks that do not nearly coincide with one."""
+    breaks = merge_breaks(breaks, dates[-1])
+    apart = np.abs(dates[rows_of(breaks, dates)] - breaks) > _SAME * dates[-1]
+    return [0.0, *np.union1d(dates, breaks[apart]).tolist()]
+
+
+def _cut(edges: list[float], longest: float) -> Dates:
+    """Divide each piece into the fewest even steps that are no longer than given."""
+    if edges[-1] > MOST_STEPS * longest:
+        raise ValueError(
+            f"max_step must leave at most {MOST_STEPS:,} steps, so be at least "
+            f"{edges[-1] / MOST_STEPS:.3g}, got {longest:.3g}."
+        )
+    return tuple(
+        date
+        for start, end in pairwise(edges)
+        for date in _divide(start, end, math.ceil((end - start) / longest - _SAME))
+    )
 
 
 def _divide(start: float, end: float, n: int) -> list[float]:
@@ -79,20 +128,26 @@ def _divide(start: float, end: float, n: int) -> list[float]:
 
 def _resembles_limit(model: Model, ends: Dates) -> bool:
     """Step along straight Brownian paths that end at 0 and at one deviation each way."""
-    factors = np.eye(model._n_factors) / math.sqrt(ends[-1])
+    factors = np.eye(model.n_factors) / math.sqrt(ends[-1])
     slopes = np.hstack([0 * factors[:, :1], factors, -factors])
     finals = []
     with np.errstate(all="ignore"):
         for times in (level_dates(ends, 0), level_dates(ends, 1)):
-            prices = np.empty((len(times) + 1, slopes.shape[1]))
             try:
-                path = model._walk(times, np.outer(times, slopes), len(times), prices)
+                finals.append(_final_prices(model, times, np.outer(times, slopes)))
             except ValueError:  # a path has left the domain of the coefficients
                 return False
-            finals.append(path.prices[-1])
         # An error of first order is twice the change that halving the steps makes.
         error = 2 * np.abs(finals[0] - finals[1]).max()
         return bool(error <= np.ptp(finals[1]) / 2 < math.inf)
+
+
+def _final_prices(model: Model, times: FloatArray, w: FloatArray) -> FloatArray:
+    w = w.reshape(len(times), model.n_factors, -1)
+    if not model._walks:
+        return model._simulate(times, w, "milstein").prices()[-1]
+    prices = np.empty((len(times) + 1, w.shape[2]))
+    return model._walk(times, w.reshape(len(times), -1), len(times), prices).prices[-1]
 
 
 def level_dates(ends: Dates, level: int) -> FloatArray:

@@ -1,9 +1,7 @@
 """The contracts of problems and measures."""
 
 import warnings
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -60,7 +58,7 @@ def check_measure(measure: Measure) -> None:
         return np.where(np.isnan(joined), 0.0, joined)  # at a point that does not count
 
     expected = rules.require_pointwise("transform", partial(rows, measure), u)
-    _require_copies(rules, measure, lambda twin: rows(twin, u.copy()), expected)
+    rules.require_copies(measure, lambda twin: rows(twin, u.copy()), expected)
 
 
 def check_problem(problem: Problem) -> None:
@@ -100,15 +98,19 @@ def check_problem(problem: Problem) -> None:
         as_problem(problem).evaluate(u)
     expected = rules.require_pointwise("evaluate", problem.evaluate, u)
     rules.require(np.isfinite(expected), "the values must be finite")
-    _require_copies(rules, problem, lambda twin: twin.evaluate(u.copy()), expected)
+    rules.require_copies(problem, lambda twin: twin.evaluate(u.copy()), expected)
 
     sampler, exact = sobol_in(problem.dimension), as_problem(problem).exact
+    caveat = as_problem(
+        problem
+    )._traits.caveat  # then its mean has the bias of its steps
     fit = ReplicatedRQMCCV(sampler=sampler, confidence=1 - 1e-5, random_state=0)
     with rules.trying("an estimator must be able to fit it"), warnings.catch_warnings():
         warnings.filterwarnings("error", "The mean of")
+        warnings.filterwarnings("ignore", "error_ leaves out")
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit.fit(problem)
-    if exact is not None:
+    if exact is not None and not caveat:
         shape = np.shape(fit.integral_)
         rules.require(
             np.size(exact) == np.size(fit.integral_), f"exact must have shape {shape}"
@@ -138,17 +140,3 @@ def _points(rules: Rules, subject: object) -> FloatArray:
     return np.ascontiguousarray(
         IID().sample(_N_POINTS + (d == _N_POINTS), d, random_state=0)
     )
-
-
-def _require_copies(
-    rules: Rules,
-    subject: Any,
-    compute: Callable[[Any], FloatArray],
-    expected: FloatArray,
-) -> None:
-    rule = "each argument must be stored under its own name, so that replace() gives a twin"
-    rules.require_same(lambda: compute(subject.replace()), expected, rule)
-    rule = "it must pickle, so that workers can have it"
-    rules.require_same(lambda: compute(sent_to_a_worker(subject)), expected, rule)
-    with rules.trying("it must have a repr"):
-        repr(subject)

@@ -65,27 +65,46 @@ class Rules:
             )
 
     def require_pointwise(
-        self, method: str, function: Callable[[FloatArray], FloatArray], u: FloatArray
+        self,
+        method: str,
+        function: Callable[[FloatArray], FloatArray],
+        u: FloatArray,
+        name: str = "u",
     ) -> FloatArray:
         """Return a function's rows on some points, if each depends on its point alone."""
         given = u.copy()
         rows = np.array(function(given))
         self._slack = max(self._slack, 16 * coarse_epsilon(rows))
-        self.require(given == u, f"{method} must leave u unchanged")
+        self.require(given == u, f"{method} must leave {name} unchanged")
         rule = f"{method} must give the same result for the same points"
         self.require_same(lambda: function(u.copy()), rows, rule)
-        rule = f"each row that {method} returns must depend on its own row of u alone"
+        rule = (
+            f"each row that {method} returns must depend on its own row of {name} alone"
+        )
         for part in (slice(1), slice(3, 8), slice(None, None, -1)):
             self.require_same(lambda at=part: function(u[at].copy()), rows[part], rule)  # type: ignore[misc]
-        rule = f"{method} must take u in any memory layout"
+        rule = f"{method} must take {name} in any memory layout"
         self.require_same(lambda: function(np.array(u, order="F")), rows, rule)
         return rows
 
-    def require_mean(self, replicates: FloatArray, mean: Any, rule: str) -> None:
+    def require_copies(
+        self, subject: Any, compute: Callable[[Any], FloatArray], expected: FloatArray
+    ) -> None:
+        """Raise unless copies of an object compute what it does."""
+        rule = "each argument must be stored under its own name, for replace() to give a twin"
+        self.require_same(lambda: compute(subject.replace()), expected, rule)
+        rule = "it must pickle, so that workers can have it"
+        self.require_same(lambda: compute(sent_to_a_worker(subject)), expected, rule)
+        with self.trying("it must have a repr"):
+            repr(subject)
+
+    def require_mean(
+        self, replicates: FloatArray, mean: Any, rule: str, bias: Any = 0.0
+    ) -> None:
         """Raise unless independent estimates, on the first axis, agree with a mean."""
         seen = replicates.mean(axis=0)
         error = _SIGMAS * replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates))
-        close = np.abs(seen - mean) <= error + 1e-9 * np.abs(mean)
+        close = np.abs(seen - mean) <= error + bias + 1e-9 * np.abs(mean)
         self.require(close, f"{rule}, but it is {seen} +- {error} in place of {mean}")
 
 

@@ -21,13 +21,18 @@ from qmcest import finance as fin
 from qmcest.base import Measure, Problem, Transformer
 from qmcest.testing import (
     check_measure,
+    check_model,
     check_problem,
     check_sampler,
     check_transformer,
 )
 
 MODEL = fin.BlackScholes(100, 0.05, 0.2)
-SDE = fin.SDE(100, lambda s, t: 0.05 * s, lambda s, t: 0.2 * s)
+SDE = fin.SDE(100, lambda s, t: 0.05 * s, lambda s, t: 0.2 * s, rate=0.05)
+HESTON = fin.Heston(
+    100, fin.Curve([0.3, 1], [0.01, 0.08]), 0.04, 0.5, 0.04, 1, -0.9, 0.02
+)
+MERTON = fin.Merton(100, 0.05, fin.Curve([0.3, 1], [0.1, 0.3]), 2, -0.1, 0.2, 0.01)
 NORMAL = measures.Gaussian([0, 1], [[1, 0.5], [0.5, 2]])
 
 
@@ -49,7 +54,20 @@ BUILT_IN = {
         measures.BrownianMotion([1, 2, 4]),
         measures.Marginals([stats.expon(), stats.poisson(3)]),
     ],
+    check_model: [
+        MODEL,
+        MODEL.replace(volatility=0),
+        SDE,
+        HESTON,
+        HESTON.replace(xi=0.3, rho=0.5),
+        MERTON,
+        fin.Correlated([MODEL, MERTON], 0.5),
+        fin.Correlated([SDE, HESTON.replace(rate=0.05)], -0.5),
+    ],
     check_problem: [
+        fin.PathOption(MERTON, np.sqrt, [0.5, 1], controls="spot"),
+        fin.EuropeanOption(HESTON, 100, 1, n_steps=1),
+        fin.LookbackOption(HESTON, 1),
         Integral(np.cos, NORMAL, controls=np.square, control_means=[1, 3]),
         ThresholdIntegral(np.cos, lambda x: x[:, 0], NORMAL),
         MultilevelIntegral(euler, 1),
@@ -107,7 +125,7 @@ def test_every_built_in_is_checked():
     checked = {type(each) for subjects in BUILT_IN.values() for each in subjects}
     for package in (fin, measures, preprocessing, problems, samplers):
         for kind in (getattr(package, name) for name in package.__all__):
-            bases = (Problem, Measure, Transformer, samplers.Sampler)
+            bases = (Problem, Measure, Transformer, samplers.Sampler, fin.Model)
             if isinstance(kind, type) and issubclass(kind, bases) and kind not in bases:
                 assert kind in checked
 

@@ -68,6 +68,7 @@ def test_multilevel(second):
     assert fit.cost_ == 3 * counts @ 2 ** np.arange(len(counts))
 
 
+@pytest.mark.filterwarnings("ignore:error_ leaves out")
 @pytest.mark.parametrize(("second", "n_steps"), [(MODELS[1], 1), (SECOND, 32)])
 def test_exchange_option_has_margrabes_price(second, n_steps):
     spread = math.sqrt(0.04 + 0.09 - 2 * 0.6 * 0.06)

@@ -47,6 +47,7 @@ def test_a_missing_derivative_is_found_by_differences(sign):
     assert_allclose(values(), values(lambda s, t: sign * 0.15 / np.sqrt(s)), atol=2e-6)
 
 
+@pytest.mark.filterwarnings("ignore:error_ leaves out")
 def test_functions_get_whole_blocks_that_they_may_overwrite():
     sizes = []
 

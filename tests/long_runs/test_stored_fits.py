@@ -25,6 +25,7 @@ PICKLES = sorted(FOLDER.glob("*.pickle"))
 FITS_OF_FORMAT_1 = pickle.loads(
     gzip.decompress((FOLDER / "v1_fits.pickle.gz").read_bytes())
 )
+pytestmark = pytest.mark.filterwarnings("ignore:error_ leaves out")
 NUMBER = re.compile(r"\d+\.\d+")
 
 

@@ -10,9 +10,9 @@ from qmcest._kernels import conditional
 CALLS = {
     "embed": [(3,), 1, (2, 5), (3, 5)],
     "points_on_lines": [(3, 4), (3,), np.array([0, 3], np.intp), (2, 5), (3, 10)],
-    "crossing": [(3,), 0.2, (3,), (3, 5), 1.0, True, (5,)],
-    "pay_lognormal": [(5,), 0.2, 1.0, 1.0, False, (5,), (5,), (5,)],
-    "pay_average": [(3,), 0.2, (3,), (3, 5), 1.0, 1.0, False, (5,)],
+    "crossing": [(3,), 0.2, (3, 5), (3, 5), 1.0, True, (5,)],
+    "pay_lognormal": [(5,), (5,), 1.0, 1.0, False, (5,), (5,), (5,)],
+    "pay_average": [(3,), 0.2, (3, 5), (3, 5), 1.0, 1.0, False, (5,)],
     "pay_average_by_series": [
         (3,),
         0.2,

@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Self
 from numpy.typing import ArrayLike
 from sklearn.pipeline import make_pipeline
 
+from qmcest._format import FORMAT_VERSION
 from qmcest._random import as_key, derive_key
 from qmcest._typing import RandomState, Value
 from qmcest._validation import check_bool, check_int
 from qmcest._warnings import warn
-from qmcest.base._problem import Problem, as_problem
+from qmcest.base._problem import Problem, as_levels, as_problem
 from qmcest.estimators._auto._candidates import FIRST_ROUND, candidates
 from qmcest.estimators._auto._race import Race
 from qmcest.estimators._auto._trial import Trial
@@ -34,7 +35,7 @@ class AutoCubature(BaseCubature[State]):
     Otherwise it tries the transformers and samplers that can apply, for up to a quarter of
     the least predicted cost, and runs the best of them on fresh points. The choice rests
     on counts of evaluations and never on the clock, so a seed gives the same result again.
-    A multilevel problem goes to :class:`MLQMCEstimator`.
+    A multilevel problem, or a contract on a stepped model, goes to :class:`MLQMCEstimator`.
 
     Parameters
     ----------
@@ -253,9 +254,12 @@ class AutoCubature(BaseCubature[State]):
 
 
 def _is_multilevel(X: Any) -> bool:
-    if isinstance(X, Problem):
-        try:
-            X._check_single_level()
-        except ValueError:
-            return True
-    return False
+    """Tell whether a problem has only levels, or a bias that only its levels remove."""
+    try:
+        caveat = as_problem(X)._traits.caveat
+    except ValueError:
+        return True
+    try:
+        return bool(caveat and as_levels(X, FORMAT_VERSION))
+    except ValueError:  # it has been transformed
+        return False

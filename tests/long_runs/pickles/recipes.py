@@ -200,6 +200,27 @@ def fits_since_format_2():
         "auto_levels": (auto(), all_multilevel_problems()["asian"]),
         "importance": (make_pipeline(proposal, last()), peak),
         "order": (make_pipeline(fold, last()), Integral(wave, 2)),
+    } | {name: (auto(), X) for name, X in contracts_since_format_2().items()}
+
+
+def best_of(prices):
+    return prices[:, -1].max(axis=1)
+
+
+def contracts_since_format_2():
+    curve = finance.Curve([0.4, 1], [0.1, 0.3])
+    plain = finance.BlackScholes(100, 0.05, curve)
+    heston = finance.Heston(100, 0.05, 0.04, 2, 0.04, 0.3, -0.7)
+    merton = finance.Merton(100, 0.05, 0.2, 1, -0.1, 0.2)
+    out = {"knock": "down-and-out", "rebate": 2}
+    return {
+        "curve": finance.AsianOption(plain, 100, 1, n_steps=3, past_fixings=[90]),
+        "heston": finance.BarrierOption(heston, 100, 1, 90, **out),
+        "rough_heston": finance.EuropeanOption(heston.replace(xi=1), 100, 1),
+        "merton": finance.LookbackOption(merton, 1, strike=100, n_steps=3),
+        "path": finance.PathOption(
+            finance.Correlated([plain, merton], 0.5), best_of, [1]
+        ),
     }
 
 

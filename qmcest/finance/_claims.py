@@ -1,0 +1,166 @@
+"""Payoffs read paths: what a contract and its controls pay, given the prices on its dates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qmcest._kernels import payoffs
+from qmcest._typing import FloatArray
+from qmcest._validation import as_real_array
+from qmcest.base._meter import report
+from qmcest.base._traits import Values
+from qmcest.finance._model import Model
+from qmcest.finance._paths import Paths
+from qmcest.finance._payoff import Payoff
+
+
+def control_payoffs(payoff: Payoff) -> dict[str, Payoff]:
+    """Return the named controls of a payoff. They have its strike and its past fixings."""
+    plain = replace(payoff, barrier=None, floating=False)
+    final = Payoff(payoffs.TERMINAL, payoff.strike, payoff.sign)
+    forward = replace(plain, sign=1.0, shape=payoffs.FORWARD)
+    return {
+        "geometric": replace(plain, statistic=payoffs.GEOMETRIC),
+        "european": final,
+        "spot": Payoff(payoffs.TERMINAL, 0.0, shape=payoffs.FORWARD),
+        "arithmetic_forward": replace(forward, statistic=payoffs.ARITHMETIC),
+        "geometric_forward": replace(forward, statistic=payoffs.GEOMETRIC),
+    }
+
+
+class Claim:
+    """The discounted values of a payoff and of its controls, in rows.
+
+    Attributes
+    ----------
+    discounts : ndarray of shape (dates,)
+        Of what is paid on each date. The last is that of the day of payment.
+    names, means : tuple of str, ndarray
+        Those of the controls.
+    """
+
+    user_code = False
+
+    def __init__(self, model: Model, dates: FloatArray, payment: float) -> None:
+        self.model, self.dates = model, dates
+        self.discounts = model._discount(np.append(dates[:-1], payment))
+        self.names: tuple[str, ...] = ()
+        self.means = np.empty(0)
+
+    def pay(self, paths: Paths) -> FloatArray:
+        """Return the (1 + controls, n) values, for the prices on the dates."""
+        raise NotImplementedError
+
+    def values(self, paths: Paths) -> Values:
+        """Return the same as the values of a problem."""
+        rows = self.pay(paths)
+        return Values(rows[0], rows[1:])
+
+    def alone(self, paths: Paths) -> FloatArray:
+        """Return the (n,) values of the payoff itself."""
+        return self.pay(paths)[0]
+
+
+class SummaryClaim(Claim):
+    """A built-in payoff and named controls, which all read one summary of the path.
+
+    Of the `controls`, those whose means are not known are left out if `optional`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        dates: FloatArray,
+        payment: float,
+        payoff: Payoff,
+        controls: Sequence[str] = (),
+        optional: bool = False,
+    ) -> None:
+        super().__init__(model, dates, payment)
+        named = control_payoffs(payoff)
+        means = {name: model._simulated_mean(named[name], dates) for name in controls}
+        self.names = tuple(name for name in controls if means[name] is not None)
+        if not optional and (unknown := [x for x in controls if x not in self.names]):
+            raise ValueError(
+                f"controls cannot include {unknown[0]!r}: its mean on this model's "
+                "simulated paths is not known exactly, so it would bias the price. "
+                "Leave it out."
+            )
+        self.discount = float(self.discounts[-1])
+        self.means = self.discount * np.array(
+            [means[x] for x in self.names], dtype=float
+        )
+        self.payoffs = [payoff, *(named[name] for name in self.names)]
+        self._needs = set().union(*(each.needs for each in self.payoffs))
+
+    def pay(self, paths: Paths) -> FloatArray:
+        summary = self.model._summarize(paths, self._needs)
+        rows = np.empty((len(self.payoffs), summary.shape[1]))
+        for payoff, row in zip(self.payoffs, rows, strict=True):
+            payoff.pay(summary, self.discount, row)
+        if (barrier := self.payoffs[0].barrier) and barrier.rebate:
+            reached = np.logical_or.accumulate(barrier.is_reached(paths.prices()))
+            rows[0] += self.rebates(1.0 - reached)
+        return rows
+
+    def rebates(self, alive: FloatArray) -> FloatArray:
+        """Value the rebate, from the (dates, n) chances that it is not yet decided."""
+        barrier = self.payoffs[0].barrier
+        assert barrier is not None
+        return barrier.rebates(alive, self.model._discount(self.dates), self.discount)
+
+
+class UserClaim(Claim):
+    """A user's payoff, then named controls on each asset, then the user's own controls."""
+
+    user_code = True
+
+    def __init__(
+        self,
+        model: Model,
+        dates: FloatArray,
+        payment: float,
+        functions: dict[str, Callable[..., Any]],
+        named: list[SummaryClaim],
+        means: FloatArray,
+    ) -> None:
+        super().__init__(model, dates, payment)
+        self._functions, self._named = functions, named
+        suffix = " of asset {}" if model._several else ""
+        names = [
+            x + suffix.format(j) for j, each in enumerate(named) for x in each.names
+        ]
+        self.names = (*names, *list(functions)[1:])
+        self.means = np.concatenate([*(each.means for each in named), means])
+
+    def pay(self, paths: Paths) -> FloatArray:
+        own = [self._call(name, paths) for name in self._functions]
+        named = [x.pay(paths.of_asset(j))[1:] for j, x in enumerate(self._named)]
+        return np.vstack([own[0], *named, *own[1:]])
+
+    def alone(self, paths: Paths) -> FloatArray:
+        return self._call("payoff", paths)
+
+    def _call(self, name: str, paths: Paths) -> FloatArray:
+        prices, function = np.moveaxis(paths.prices(), -1, 0), self._functions[name]
+        n, d = prices.shape[:2]
+        report(function, n)
+        hint = (
+            f"{name} gets prices of shape (n, dates{', assets' * (prices.ndim - 2)}), here "
+            f"{prices.shape}, without time 0. So prices[:, -1] are the last."
+        )
+        try:
+            flows = as_real_array(f"The result of {name}", function(prices))
+        except (IndexError, TypeError, ValueError) as error:
+            error.add_note(hint)
+            raise
+        if flows.shape == (n,):
+            return flows * self.discounts[-1]
+        if flows.shape == (n, d):
+            return flows @ self.discounts
+        raise ValueError(
+            f"{name} must return shape ({n},) to pay on the last date, or ({n}, {d}) to pay "
+            f"on each, got {flows.shape}. {hint}"
+        )

@@ -1,0 +1,141 @@
+"""Several assets whose Brownian motions are correlated."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcest._typing import FloatArray
+from qmcest._validation import as_real_array
+from qmcest.finance._curve import same_term
+from qmcest.finance._model import Model
+from qmcest.finance._paths import Paths
+from qmcest.finance._user_model import as_asset
+from qmcest.measures._gaussian import check_covariance, principal_factor
+
+
+class Correlated(Model):
+    """Several assets, each with a model of its own, whose prices move together.
+
+    Use it with :class:`PathOption`. Each model's other sources of noise, such as its jumps
+    or the part of its variance that its price does not explain, are independent.
+
+    Parameters
+    ----------
+    models : list of models
+        The assets, which must have one interest rate.
+    correlation : array_like of shape (n_assets, n_assets), or float
+        The correlations of the Brownian motions that drive the prices, or one for every
+        pair. For an :class:`SDE` or your own model, that motion is the first factor.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from qmcest import AdaptiveCVCubature
+    >>> from qmcest.finance import BlackScholes, Correlated, PathOption
+    >>> pair = Correlated([BlackScholes(100, 0.05, 0.2), BlackScholes(100, 0.05, 0.3)], 0.5)
+    >>> swap = PathOption(pair, lambda s: np.maximum(s[:, -1, 0] - s[:, -1, 1], 0), [1])
+    >>> round(AdaptiveCVCubature(1e-3, random_state=0).fit_predict(swap), 2)
+    10.52
+    """
+
+    _several = True
+
+    def __init__(self, models: Iterable[Model], correlation: ArrayLike) -> None:
+        if not isinstance(models, Iterable):
+            raise TypeError(f"models must be a list of models, got {models!r:.80}.")
+        self.models = tuple(models)
+        self._members = members = _check_models(self.models)
+        self.correlation = _check_correlation(correlation, len(members))
+        self._factor = principal_factor(self.correlation)
+        self.spot, self.rate = np.array([x.spot for x in members]), members[0].rate
+        self.n_factors = sum(x.n_factors for x in members)
+        self.stepped = any(x.stepped for x in members)
+        self._n_noises = sum(x._n_noises for x in members)
+        self._deterministic = all(x._deterministic for x in members)
+        self._continuous = all(x._continuous for x in members)
+        self._needs_breaks = True  # or else the covariances within a step would be off
+        self._user_code = any(x._user_code for x in members)
+
+    @property
+    def _assets(self) -> tuple[Model, ...]:
+        return self._members
+
+    def _drivers(self, w: FloatArray) -> FloatArray:
+        """Turn the first factors into the (assets, steps, n) motions of the prices."""
+        return np.tensordot(
+            self._factor, w[:, : len(self._members)].swapaxes(0, 1), axes=1
+        )
+
+    def _split(self, w: FloatArray) -> Iterator[tuple[Model, FloatArray]]:
+        """Yield each member with its factors. The drivers come first, and noises last."""
+        other, noise = len(self._members), self.n_factors - self._n_noises
+        for model, driver in zip(self._members, self._drivers(w), strict=True):
+            others = w[
+                :, other : (other := other + model.n_factors - model._n_noises - 1)
+            ]
+            noises = w[:, noise : (noise := noise + model._n_noises)]
+            own = np.concatenate([driver[:, np.newaxis], others, noises], axis=1)
+            yield model, model._from_driver(own)
+
+    def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
+        return _stack([x._simulate(times, own, scheme) for x, own in self._split(w)])
+
+    def _coarsen(
+        self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
+    ) -> tuple[Paths, FloatArray]:
+        parts = [x._coarsen(times, own, scheme, None) for x, own in self._split(w)]
+        return _stack([paths for paths, _ in parts]), parts[0][1]
+
+    @property
+    def _antithetic(self) -> bool:
+        return any(x._antithetic for x in self._members)
+
+    def _known_breaks(self) -> FloatArray:
+        return np.unique(np.concatenate([x._known_breaks() for x in self._members]))
+
+    def _find_breaks(self, maturity: float) -> FloatArray | None:
+        found: list[Any] = [x._find_breaks(maturity) for x in self._members]
+        return None if any(x is None for x in found) else np.concatenate(found)
+
+    def _longest_step(self) -> float:
+        return min(x._longest_step() for x in self._members)
+
+    def _coarsest_step(self) -> float | None:
+        steps: list[Any] = [x._coarsest_step() for x in self._members]
+        return None if None in steps else min(steps)
+
+
+def _stack(parts: list[Paths]) -> Paths:
+    if all(each.logarithmic for each in parts):
+        return Paths(np.stack([each.levels() for each in parts], axis=1), True)
+    return Paths(np.stack([each.prices() for each in parts], axis=1), False)
+
+
+def _check_models(models: tuple[Any, ...]) -> tuple[Model, ...]:
+    assets = tuple(as_asset(model, "Each of models") for model in models)
+    if not assets:
+        raise ValueError("models must hold at least one model.")
+    for asset in assets[1:]:
+        if not same_term(asset.rate, assets[0].rate):
+            raise ValueError(
+                f"models must have one rate, which discounts the payoff, got "
+                f"{assets[0].rate!r} and {asset.rate!r}. Use dividend to give an asset "
+                "another drift."
+            )
+    return assets
+
+
+def _check_correlation(correlation: ArrayLike, n: int) -> FloatArray:
+    matrix = as_real_array("correlation", correlation)
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(n, dtype=bool), 1.0, matrix)
+    if matrix.shape != (n, n):
+        raise ValueError(
+            f"correlation must be a number or have shape {(n, n)}, got {matrix.shape}."
+        )
+    matrix = check_covariance("correlation", matrix)
+    if np.abs(np.diagonal(matrix) - 1).max() > 1e-8:
+        raise ValueError("correlation must have ones on its diagonal.")
+    return matrix

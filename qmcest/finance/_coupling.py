@@ -1,0 +1,106 @@
+"""The levels of contracts on any model: a fine path, and a coarse one that lies near it.
+
+With several factors the fine path has a twin, on which each two steps change places. Their
+mean cancels the Levy areas that the steps leave out (Giles and Szpruch, 2014).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qmcest._kernels import conditional, payoffs
+from qmcest._typing import FloatArray
+from qmcest.base._cube import to_normals
+from qmcest.base._problem import Level
+from qmcest.base._traits import ProblemTraits
+from qmcest.finance._model import Model
+from qmcest.finance._paths import Motion
+from qmcest.finance._payoff import Payoff
+from qmcest.finance._readers import Reader, Walk
+from qmcest.measures._brownian import BrownianMotion
+
+
+class Coupled(Level):
+    """One level, on which each reader gives an output. A lone one gives a scalar."""
+
+    _n_held = 0  # the first factors, which take no inputs
+
+    def __init__(
+        self,
+        model: Model,
+        readers: Reader | Sequence[Reader],
+        paths: BrownianMotion,
+        scheme: str,
+        level: int,
+    ) -> None:
+        self.model, self.scheme, self.has_coarse = model, scheme, level > 0
+        self._several = isinstance(readers, Sequence)
+        self.readers = list(readers) if isinstance(readers, Sequence) else [readers]
+        self.motion = Motion(paths, model.n_factors - self._n_held, model._n_noises)
+        n_uniforms = paths.dimension * any(x.takes_uniforms for x in self.readers)
+        self.dimension = self.motion.dimension + n_uniforms
+        user_code = model._user_code or any(x.user_code for x in self.readers)
+        self._traits = ProblemTraits(user_code=user_code)
+
+    def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        model, times, split = self.model, self.motion.times, self.motion.dimension
+        w, u = self._motion(to_normals(block[:split])), block[split:]
+        paths = model._simulate(times, w, self.scheme)
+        fine = self._pay(Walk(times, paths, u))
+        if not self.has_coarse:
+            return fine, None
+        paths, bulges = model._coarsen(times, w, self.scheme, paths)
+        coarse = self._pay(Walk(times[1::2], paths, u, bulges))
+        if not model._antithetic:
+            return fine, coarse
+        twin, u = w.copy(), u[np.arange(len(u)) ^ 1]
+        twin[::2] = w[1::2] - w[::2]
+        twin[2::2] += w[1:-1:2]
+        fine += self._pay(Walk(times, model._simulate(times, twin, self.scheme), u))
+        if any(each.takes_bulges for each in self.readers):
+            coarse = (coarse + self._pay(Walk(times[1::2], paths, u, -bulges))) / 2
+        return fine / 2, coarse
+
+    def _motion(self, z: FloatArray) -> FloatArray:
+        return self.motion(z)
+
+    def _pay(self, walk: Walk) -> FloatArray:
+        rows = [reader.pay(walk) for reader in self.readers]
+        return np.array(rows) if self._several else rows[0]
+
+
+class Conditioned(Coupled):
+    """A payoff on a final price that is lognormal given all factors but the first.
+
+    That factor is held at 0, and the payoff's mean over it is in closed form.
+    """
+
+    _n_held = 1
+
+    def __init__(
+        self,
+        model: Model,
+        payoff: Payoff,
+        discount: float,
+        paths: BrownianMotion,
+        level: int,
+    ) -> None:
+        super().__init__(model, [], paths, "milstein", level)
+        self.payoff, self.discount = payoff, discount
+
+    def _motion(self, z: FloatArray) -> FloatArray:
+        others = self.motion(z)
+        return np.concatenate([np.zeros_like(others[:, :1]), others], axis=1)
+
+    def _pay(self, walk: Walk) -> FloatArray:
+        paths, payoff, share = walk.paths, self.payoff, self.model._lognormal_share
+        assert paths.variances is not None
+        assert share is not None
+        centre = paths.on(slice(-1, None)).levels()[0]
+        slope, out = np.sqrt(share * paths.variances.sum(axis=0)), np.empty(len(centre))
+        lower, upper = np.repeat([[-np.inf], [np.inf]], len(out), axis=1)
+        binary = payoff.shape == payoffs.BINARY
+        conditional.pay_lognormal(
+            centre, slope, payoff.strike, payoff.sign, binary, lower, upper, out
+        )
+        return self.discount * out

@@ -1,0 +1,142 @@
+"""Merton's model of jumps."""
+
+import math
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtri, pdtrc
+
+from qmcest._kernels import payoffs
+from qmcest._typing import FloatArray
+from qmcest._validation import check_real
+from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._closed_forms import expected_lognormal
+from qmcest.finance._curve import Term, integral
+from qmcest.finance._model import Model
+from qmcest.finance._paths import Paths, increments, roots_of
+from qmcest.finance._payoff import Payoff
+
+_MOST_INTENSITY = 1e4
+
+
+class Merton(Model):
+    """Geometric Brownian motion with lognormal jumps at Poisson times.
+
+    It is simulated exactly on any dates. European and digital options have an ``exact``
+    price, by Merton's series.
+
+    Parameters
+    ----------
+    spot : float
+        The price now.
+    rate : float or Curve
+        The continuously compounded interest rate.
+    volatility : float or Curve
+        That of the diffusion between the jumps.
+    intensity : float
+        The mean number of jumps in one unit of time.
+    jump_mean, jump_std : float
+        The mean and the standard deviation of the log of a jump's factor.
+    dividend : float or Curve, default=0.0
+        The continuous dividend yield.
+
+    Examples
+    --------
+    >>> from qmcest.finance import EuropeanOption, Merton
+    >>> model = Merton(100, 0.05, 0.15, intensity=0.1, jump_mean=-0.9, jump_std=0.45)
+    >>> round(EuropeanOption(model, strike=100, maturity=0.25, n_steps=1).exact, 4)
+    4.3912
+    """
+
+    n_factors, _n_noises = 3, 2  # the diffusion, the number of jumps, and their size
+    stepped = False
+    _martingale = True
+    _lognormal_share = 1.0
+
+    def __init__(
+        self,
+        spot: float,
+        rate: Term,
+        volatility: Term,
+        intensity: float,
+        jump_mean: float,
+        jump_std: float,
+        dividend: Term = 0.0,
+    ) -> None:
+        self._diffusion = plain = BlackScholes(spot, rate, volatility, dividend)
+        self.spot, self.rate = plain.spot, plain.rate
+        self.volatility, self.dividend = plain.volatility, plain.dividend
+        self.intensity = check_real("intensity", intensity, low=0)
+        self.jump_mean = check_real("jump_mean", jump_mean)
+        self.jump_std = check_real("jump_std", jump_std, low=0)
+        if self.intensity > _MOST_INTENSITY:
+            raise ValueError(
+                f"intensity must be at most {_MOST_INTENSITY:g}, got {self.intensity:g}. "
+                "So many jumps act as a higher volatility."
+            )
+        if (gain := self.jump_mean + self.jump_std**2 / 2) > 5:
+            raise ValueError(
+                "jump_mean and jump_std are those of the log of a jump, such as -0.1 and "
+                f"0.2, but these make a mean jump multiply the price by exp({gain:g})."
+            )
+        self._compensator = self.intensity * math.expm1(gain)
+        jumps = self.intensity and (self.jump_mean or self.jump_std)
+        self._deterministic = plain._deterministic and not jumps
+
+    def _jumps(self, times: FloatArray, w: FloatArray) -> FloatArray:
+        """Return the compensated sum of the log jumps up to each date."""
+        z = increments(w[:, 1:]) / roots_of(times)[..., np.newaxis]
+        means = self.intensity * increments(times)
+        limits = -ndtri(pdtrc(_counts(means.max()), means[:, np.newaxis]))
+        sums = np.zeros((len(times), w.shape[2]))
+        rows, columns = np.nonzero(z[:, 0] > limits[:, :1])
+        draws, counts = z[rows, 0, columns], np.ones(len(rows))
+        for limit in limits.T[1:]:
+            if not (more := draws > limit[rows]).any():
+                break
+            counts += more
+        sizes = self.jump_std * np.sqrt(counts) * z[rows, 1, columns]
+        sums[rows, columns] = self.jump_mean * counts + sizes
+        return sums.cumsum(axis=0) - self._compensator * times[:, np.newaxis]
+
+    def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
+        plain = self._diffusion._simulate(times, w[:, :1], scheme)
+        return Paths(plain.levels() + self._jumps(times, w), True, plain.variances)
+
+    def _coarsen(
+        self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
+    ) -> tuple[Paths, FloatArray]:
+        plain, bulges = self._diffusion._coarsen(times, w[:, :1], scheme, None)
+        logs = plain.levels() + self._jumps(times, w)[1::2]
+        return Paths(logs, True, plain.variances), bulges
+
+    def _known_breaks(self) -> FloatArray:
+        return self._diffusion._known_breaks()
+
+    def _coarsest_step(self) -> float:
+        return 1 / max(self.intensity, 1e-100)  # a path is watched between its jumps
+
+    def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
+        if payoff.shape == payoffs.FORWARD or payoff.needs != {payoffs.TERMINAL}:
+            return super()._expected(payoff, times)
+        t = float(times[-1])
+        mean = float(self._diffusion._log_drift(times)[-1]) - self._compensator * t
+        variance = integral(self.volatility, t, 2)
+        # A call weighs the counts as if the jumps came as often as the price sees them.
+        counts = _counts(t * (self.intensity + max(self._compensator, 0)))
+        chances = stats.poisson.pmf(counts, self.intensity * t)
+        return math.fsum(
+            chance
+            * expected_lognormal(
+                payoff,
+                min(mean + k * self.jump_mean, 300),
+                variance + k * self.jump_std**2,
+            )
+            for k, chance in enumerate(chances.tolist())
+            if chance
+        )
+
+
+def _counts(mean: float) -> FloatArray:
+    """Return the values of a Poisson variable, but for a chance below 1e-18."""
+    return np.arange(16 + mean + 10 * math.sqrt(mean))
