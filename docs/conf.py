@@ -33,7 +33,7 @@ html_theme = "pydata_sphinx_theme"
 html_theme_options = {"footer_start": ["copyright"], "footer_end": []}
 html_show_sourcelink = False
 
-SECTIONS = ["basics", "controls", "pipelines", "multilevel", "samplers"]
+SECTIONS = ["basics", "controls", "pipelines", "finance", "multilevel", "samplers"]
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",

@@ -8,7 +8,7 @@ which is exact on the mean path. The variance's own equation then gives the inte
 sqrt(V) against its Brownian motion as (1 + kappa * weight) * (V' - E[V' | V]) / xi.
 """
 
-from libc.math cimport INFINITY, exp, expm1, sqrt
+from libc.math cimport exp, expm1, fabs, sqrt
 
 from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max, vec_min, vec_ndtr
 
@@ -43,23 +43,39 @@ cdef Step step_to(const double* times, Py_ssize_t k, double kappa, double theta)
 
 
 cdef void exponential_steps(
-    const double* z, const double* mean, const double* stay, Py_ssize_t width, double* new
+    const double* z,
+    const double* mean,
+    const double* psi,
+    double slope,
+    Py_ssize_t width,
+    double* new,
+    double* shift,
+    double* factor,
 ) noexcept nogil:
-    """Write V' where the normal tail beyond z is less than `stay`, the chance that V' > 0.
+    """Redo the steps whose psi is past the switch. There V' is 0, or else exponential.
 
-    Most paths fail even the tail's tangent at 0, so the others are gathered first.
+    It is positive if the normal tail beyond z is less than its chance of that. Most paths
+    fail even the tail's tangent at 0, so each test gathers the paths that pass.
     """
-    cdef Py_ssize_t i, count = 0
+    cdef Py_ssize_t i, n_low = 0, n_live = 0
     cdef Py_ssize_t paths[WIDTH]
     cdef double x[WIDTH]
     cdef double chance[WIDTH]
+    cdef double gain
     for i in range(width):
-        paths[count], x[count], chance[count] = i, z[i], stay[i]
-        count += stay[i] > 0.5 - 0.4 * vec_max(z[i], 0.0)
-    for i in range(count):
-        x[i] = chance[i] / vec_max(vec_ndtr(-x[i]), TINY)
-        x[i] = vec_log(vec_max(x[i], 1.0)) / chance[i]
-    for i in range(count):
+        paths[n_low], chance[n_low], x[n_low] = i, psi[i], mean[i]
+        n_low += psi[i] > SWITCH
+    for i in range(n_low):
+        chance[i], gain = 2.0 / (chance[i] + 1.0), slope * x[i]
+        x[i] = 1.0 + chance[i] * gain / vec_max(chance[i] - gain, TINY)
+    for i in range(n_low):
+        new[paths[i]], shift[paths[i]], factor[paths[i]] = 0.0, 0.0, x[i] * x[i]
+        paths[n_live], chance[n_live], x[n_live] = paths[i], chance[i], z[paths[i]]
+        n_live += chance[n_live] > 0.5 - 0.2 * (x[n_live] + fabs(x[n_live]))
+    for i in range(n_live):
+        gain = chance[i] / vec_max(vec_ndtr(-x[i]), TINY)
+        x[i] = vec_log(vec_max(gain, 1.0)) / chance[i]
+    for i in range(n_live):
         new[paths[i]] = mean[paths[i]] * x[i]
 
 
@@ -87,7 +103,7 @@ def quadratic_exponential(
     cdef double new[WIDTH]
     cdef double shift[WIDTH]  # E[exp(slope * V')] is factor * exp(shift)
     cdef double factor[WIDTH]
-    cdef double slope, started, inverse, a, b, square, stay, value, own = 1.0 - rho * rho
+    cdef double slope, started, inverse, a, b, square, value, own = 1.0 - rho * rho
     cdef const double* after
     cdef const double* before
     cdef double* row
@@ -121,16 +137,8 @@ def quadratic_exponential(
                     a, b = mean[i] / (1.0 + square), sqrt(square) + z[i]
                     value = 1.0 / vec_max(1.0 - 2.0 * slope * a, TINY)
                     new[i], shift[i], factor[i] = a * b * b, slope * square * a * value, value
-                for i in range(width if n_low else 0):
-                    stay = 2.0 / (psi[i] + 1.0)  # the chance that V' is not 0
-                    a = slope * mean[i]
-                    value = 1.0 + stay * a / vec_max(stay - a, TINY)
-                    new[i] = 0.0 if psi[i] > SWITCH else new[i]
-                    shift[i] = 0.0 if psi[i] > SWITCH else shift[i]
-                    factor[i] = value * value if psi[i] > SWITCH else factor[i]
-                    psi[i] = stay if psi[i] > SWITCH else -INFINITY
                 if n_low:
-                    exponential_steps(z, mean, psi, width, new)
+                    exponential_steps(z, mean, psi, slope, width, new, shift, factor)
                 after, before = &w[k, 0, first], &w[max(k - 1, 0), 0, first]
                 for i in range(width):
                     mean[i] = step.weight * (v[i] + new[i]) + step.base

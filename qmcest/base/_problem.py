@@ -277,6 +277,6 @@ def as_levels(problem: Any, version: int, name: str = "X") -> Levels:
         return problem._levels(version)
     hint = " Wrap a level function as MultilevelIntegral(level_function, dimension)."
     raise TypeError(
-        f"{name} must be one MultilevelIntegral, or one option without n_steps, got "
+        f"{name} must be one MultilevelIntegral, or one option, got "
         f"{problem!r:.80}.{hint if callable(problem) else ''}"
     )

@@ -32,9 +32,9 @@ from qmcest.measures._constructions import evenly_spaced
 _MAX_PCA_DATES = 256
 
 _STEPPED = (
-    "error_ leaves out the bias of the time steps: the model is stepped, here {} times, "
-    "by up to {:.3g}. To bound the whole error, give this contract to MLQMCEstimator or "
-    "AutoCubature, or see whether a smaller max_step moves the price."
+    "error_ leaves out the bias of the model's time steps, which are up to {:.3g} long. To "
+    "bound the whole error, give this contract to MLQMCEstimator or AutoCubature, or see "
+    "whether a smaller max_step moves the price."
 )
 
 
@@ -110,7 +110,7 @@ class DiscreteMonitoring(Monitoring):
             control_means=claim.means,
             control_names=claim.names,
             constant=model._deterministic,
-            caveat=_STEPPED.format(len(times), longest) if model.stepped else "",
+            caveat=_STEPPED.format(longest) if model.stepped else "",
         )
         if payoff is not None:
             self._use_closed_form(payoff)

@@ -1,7 +1,6 @@
 """The time steps of a contract, which end on its dates and on its model's breaks.
 
-Those of level 0 are short enough to resemble the
-limit. Each further level halves every step.
+Those of level 0 are short enough to resemble the limit. Each further level halves them.
 """
 
 import math
