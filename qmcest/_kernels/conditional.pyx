@@ -1,7 +1,8 @@
 """Lines through Gaussian space, and the means of lognormal payoffs along them.
 
 On a line the log price at date k is ``drift[k] + volatility * w[k] + slopes[k] * x``,
-where x is standard normal, and `slopes` has a column for each path as `w` has. Every mean here follows from
+where x is standard normal, and `slopes` has a column for each path as `w` has.
+Every mean here follows from
 
     E[exp(a x); lower < x < upper] = exp(a^2 / 2) P(lower - a < x < upper - a).
 """

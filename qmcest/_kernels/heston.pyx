@@ -33,7 +33,9 @@ cdef struct Step:
     double base     # the part of I that is the same on all paths
 
 
-cdef Step step_to(const double* times, Py_ssize_t k, double kappa, double theta) noexcept nogil:
+cdef Step step_to(
+    const double* times, Py_ssize_t k, double kappa, double theta
+) noexcept nogil:
     cdef double h = times[k] - times[k - 1] if k else times[0]
     cdef double decay = exp(-kappa * h)
     cdef double span = -expm1(-kappa * h) / kappa if kappa * h > 0 else h

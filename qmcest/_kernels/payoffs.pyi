@@ -1,4 +1,4 @@
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, IndexArray
 
 TERMINAL: int
 ARITHMETIC: int
@@ -28,6 +28,9 @@ def pay(
     shape: int,
     discount: float,
     out: FloatArray,
+) -> None: ...
+def pay_many(
+    summary: FloatArray, kinds: IndexArray, terms: FloatArray, out: FloatArray
 ) -> None: ...
 def pay_normal(
     mean: FloatArray,

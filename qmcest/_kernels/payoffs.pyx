@@ -104,18 +104,59 @@ def pay(
     double[::1] out not None,
 ):
     """Write the discounted payoff, of the given shape, on ``sign * (level - strike)``."""
-    cdef Py_ssize_t i
-    cdef double gain
-    if out.shape[0] != level.shape[0]:
+    cdef Py_ssize_t n = level.shape[0]
+    if out.shape[0] != n:
         raise ValueError("There must be one payoff for each path.")
     with nogil:
-        for i in range(level.shape[0]):
-            gain = sign * (level[i] - strike)
-            if shape != FORWARD:
-                gain = vec_max(0.0, gain)  # in this order, NaN stays NaN
-            if shape == BINARY:
-                gain = 1.0 if gain > 0.0 else gain
-            out[i] = discount * gain
+        if n:
+            pay_row(&level[0], n, strike, sign, shape, discount, &out[0])
+
+
+def pay_many(
+    const double[:, ::1] summary not None,
+    const Py_ssize_t[:, ::1] kinds not None,
+    const double[:, ::1] terms not None,
+    double[:, ::1] out not None,
+):
+    """Do as `pay` for each row of two tables.
+
+    `kinds` has a row of the summary, a shape and a row of `out`. `terms` has a strike, a
+    sign and a discount.
+    """
+    cdef Py_ssize_t k, n = out.shape[1]
+    if not (kinds.shape[1] == terms.shape[1] == 3 and kinds.shape[0] == terms.shape[0]):
+        raise ValueError("The tables do not fit each other.")
+    for k in range(kinds.shape[0]):
+        if not (0 <= kinds[k, 0] < summary.shape[0] and 0 <= kinds[k, 2] < out.shape[0]):
+            raise ValueError("There is no such row.")
+    if summary.shape[1] != n:
+        raise ValueError("There must be one payoff for each path.")
+    with nogil:
+        for k in range(kinds.shape[0] if n else 0):
+            pay_row(
+                &summary[kinds[k, 0], 0], n, terms[k, 0], terms[k, 1], kinds[k, 1],
+                terms[k, 2], &out[kinds[k, 2], 0],
+            )
+
+
+cdef void pay_row(
+    const double* level,
+    Py_ssize_t n,
+    double strike,
+    double sign,
+    Py_ssize_t shape,
+    double discount,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double gain
+    for i in range(n):
+        gain = sign * (level[i] - strike)
+        if shape != FORWARD:
+            gain = vec_max(0.0, gain)  # in this order, NaN stays NaN
+        if shape == BINARY:
+            gain = 1.0 if gain > 0.0 else gain
+        out[i] = discount * gain
 
 
 def pay_normal(

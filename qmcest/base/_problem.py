@@ -122,7 +122,7 @@ class Problem(Description):
             "ReplicatedRQMCCV, or describe its levels with MultilevelIntegral."
         )
 
-    def _set_exact(self, value: float | None) -> None:
+    def _set_exact(self, value: Value | None) -> None:
         """Set a built-in's own answer, unless a subclass has replaced its function."""
         if not has_own_values(self):
             self.exact = value
@@ -162,6 +162,10 @@ class Problem(Description):
         """Return the mean along a unit vector, for inputs that are orthogonal to it."""
         raise self._no_boundary()
 
+    def _untransformed(self) -> "Problem":
+        """Return the problem from which transformers have made this one."""
+        return self
+
     def _with_controls_for_lines(self) -> "Problem":
         """Return the problem with the controls that best suit its means along a line."""
         return self
@@ -197,8 +201,8 @@ class Levels(Protocol):
     def cost(self, level: int) -> float:
         """Return the cost of one point on a level."""
 
-    def at_cost(self, cost: float) -> "Levels":
-        """Return levels with this cost on level 0, if there is a choice.
+    def like(self, cost: float, dimension: int) -> "Levels":
+        """Return levels with this cost and dimension on level 0, if there is a choice.
 
         That lets the points of one fit serve problems that would choose otherwise.
         """

@@ -1,13 +1,13 @@
 """What a problem tells the estimators: its values, and what they may assume of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qmcest._typing import FloatArray, Value
+from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest.base._parts import split_parts
 
 # These and a bias hold for all the outputs, or have an entry for each.
@@ -64,8 +64,14 @@ class ProblemTraits:
     evaluations: int = 1
     control_means: FloatArray = field(default_factory=lambda: np.empty(0))
     control_names: tuple[str, ...] = ()
+    # If each output has controls of its own, output k has those from edge k to edge k + 1.
+    control_edges: IndexArray | None = None
+    # In place of controls it has a row for each output, whose mean bounds that one's bias.
+    measures_bias: bool = False
     # Its controls are known to reproduce it everywhere.
-    matched: bool = False
+    matched: Flags = False
+    # It smooths its own kinks and jumps, which leaves nothing to preintegrate.
+    conditioned: bool = False
     # It is constant by construction, so equal values do not mean that nothing was seen.
     constant: Flags = False
     # A bound on the error that more points cannot reduce, and how to reduce it.
@@ -82,3 +88,34 @@ class ProblemTraits:
     def n_controls(self) -> int:
         """The number of control variates."""
         return len(self.control_means)
+
+    @property
+    def n_regressors(self) -> int:
+        """The most controls that any one output has."""
+        edges = self.control_edges
+        return self.n_controls if edges is None else int(np.diff(edges).max())
+
+    @property
+    def n_rows(self) -> int:
+        """The outputs and controls, as far as they are known before it is evaluated."""
+        edges = self.control_edges
+        return self.n_controls + (1 if edges is None else len(edges) - 1)
+
+    def controls_of(self, k: int) -> slice:
+        """Return the controls of an output."""
+        edges = self.control_edges
+        return slice(0, self.n_controls) if edges is None else slice(*edges[k : k + 2])
+
+
+def regressions(traits: ProblemTraits) -> Iterator[tuple[slice, slice]]:
+    """Yield each group of outputs that shares some controls, and those controls."""
+    if traits.control_edges is None:
+        yield from [(slice(None), slice(None))] * bool(traits.n_controls)
+    else:
+        for k in np.flatnonzero(np.diff(traits.control_edges)).tolist():
+            yield slice(k, k + 1), traits.controls_of(k)
+
+
+def flag_of(flags: Flags, k: int) -> bool:
+    """Return the flag of an output."""
+    return bool(flags.flat[k] if isinstance(flags, np.ndarray) else flags)

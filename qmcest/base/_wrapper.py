@@ -47,6 +47,9 @@ class Wrapper(Problem):
     def _as_of(self, version: int) -> Problem:
         return self._around(self.problem._as_of(version))
 
+    def _untransformed(self) -> Problem:
+        return self.problem._untransformed()
+
     def _aligned(self) -> Problem:
         return self._around(self.problem._aligned())
 

@@ -49,8 +49,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
         ----------
         X : problem
             What to integrate, such as an :class:`Integral` or an option. For
-            :class:`MLQMCEstimator`, a :class:`MultilevelIntegral` or an option without
-            discrete dates.
+            :class:`MLQMCEstimator`, a :class:`MultilevelIntegral`, or an option in
+            continuous time or on a stepped model.
         y : None
             Ignored.
 
@@ -92,8 +92,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
         """Return the fitted value, or apply the fitted rule to other problems.
 
         The rule has the points and control coefficients of the fit, so the result is
-        as smooth in a problem's parameters as the integrand is. No tolerance is
-        enforced.
+        only as smooth in a problem's parameters as the integrand is at each point. No
+        tolerance is enforced. For derivatives of prices use :class:`~qmcest.finance.Greeks`.
 
         Parameters
         ----------

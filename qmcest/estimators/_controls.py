@@ -10,6 +10,7 @@ from qmcest._validation import check_array, check_choice
 from qmcest._warnings import warn
 from qmcest.base._parts import as_number_array, split_parts
 from qmcest.base._problem import Problem
+from qmcest.base._traits import ProblemTraits, regressions
 from qmcest.estimators._diagnosis import read_row
 from qmcest.estimators._evaluator import Record
 from qmcest.estimators._rules import unseen_event
@@ -37,14 +38,20 @@ def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | Flo
     return fixed
 
 
-def fixed_coefficients(coef: FloatArray, n_outputs: int, n_controls: int) -> FloatArray:
+def fixed_coefficients(
+    coef: FloatArray, n_outputs: int, traits: ProblemTraits
+) -> FloatArray:
     """Spread checked coefficients over the outputs, once their number is known."""
+    n_controls = traits.n_controls
     if coef.ndim == 2 and len(coef) != n_outputs:
         raise ValueError(
             f"coef must have shape ({n_controls},) or ({n_outputs}, {n_controls}) for "
             f"{n_outputs} outputs, got {coef.shape}."
         )
-    return np.array(np.broadcast_to(coef, (n_outputs, n_controls)))
+    fixed = np.zeros((n_outputs, n_controls))
+    for block in regressions(traits):
+        fixed[block] = np.broadcast_to(coef, fixed.shape)[block]
+    return fixed
 
 
 def controlled(means: FloatArray, coef: FloatArray, problem: Problem) -> FloatArray:
@@ -95,8 +102,8 @@ def _gaps(
     problem: Problem, record: Record, seen: FloatArray
 ) -> Iterator[tuple[int, float, float]]:
     """Yield each control's distance from its mean, if above the least that can be judged."""
-    k = record.n_outputs
-    for j, given in enumerate(problem._traits.control_means):
+    k, traits = record.n_outputs, problem._traits
+    for j, given in enumerate(() if traits.measures_bias else traits.control_means):
         gap, size = abs(seen[j] - given), max(abs(given), record.magnitude[k + j])
         # A jump or a rare value may have escaped the points.
         least = unseen_event(record.spread[k + j], record.count)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from qmcest._typing import FloatArray
 from qmcest.base._problem import Problem
-from qmcest.base._traits import Flags
+from qmcest.base._traits import Flags, flag_of
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._record import (
     EPSILON,
@@ -117,10 +118,12 @@ class Diagnosis:
         record, doubt = self._record, self.doubt(error)
         error = np.hypot(error, [each.tail.mass for each in self._allowances])
         traits = self._problem._traits
-        if share and not (traits.continuous or (traits.matched and self._coef.any())):
+        if share and not traits.continuous:
             # A jump is no higher than the range, so most fits need not look for one.
             most = share * self._with_controls(record.spread)
-            if rows := np.flatnonzero((most > error / 2) & (doubt == 0)).tolist():
+            unmatched = ~(traits.matched & self._coef.any(axis=1))
+            wanted = (most > error / 2) & (doubt == 0) & unmatched
+            if rows := np.flatnonzero(wanted).tolist():
                 jump = share * jumps.heights(
                     self._problem, record, rows, self._coef[rows]
                 )
@@ -171,13 +174,15 @@ class Diagnosis:
         Controls that match an output at nearly all points may fail where none has been
         yet, and by as much as the output's whole range.
         """
-        record, coef = self._record, self._coef[k]
+        record, traits = self._record, self._problem._traits
+        coef = self._coef[k, own := traits.controls_of(k)]
         if not (len(coef) and coef.any()):
             return _Allowance(tail, tail.frequent)
-        if self._problem._traits.matched:
+        if flag_of(traits.matched, k):
             return _Allowance(tail._replace(trusted=True, mass=0.0), tail.frequent)
         sample, n = record.sample, record.sample.values.shape[1]
-        both = np.array([coef, sample.slopes[k]]) @ sample.values[sample.n_outputs :]
+        controls = sample.values[sample.n_outputs :][own]
+        both = np.array([coef, sample.slopes(traits)[k, own]]) @ controls
         fitted, least = np.subtract(sample.values[k], both, out=both)
         kept = pick_extremes(both)
         seen = kept[:, 1:].copy()
@@ -212,10 +217,10 @@ class Jumps:
         points, sample = self._points, record.sample
         values = both = sample.values[rows]
         if coef.any():
-            # Unlike a matrix product, this rounds alike whatever the size of the sample.
-            controls = zip(coef.T, sample.values[sample.n_outputs :], strict=True)
-            both = np.vstack([values, values - sum(np.outer(*x) for x in controls)])
-        if self._key != (key := (rows, coef.tolist())):
+            # Unlike a dense product, this rounds alike whatever the size of the sample.
+            explained = csr_array(coef) @ sample.values[sample.n_outputs :]
+            both = np.vstack([values, values - explained])
+        if self._key != (key := (rows, coef.tobytes())):
             n_inner = len(both) - len(rows)
             self._key, self._means = (
                 key,

@@ -73,7 +73,13 @@ class _Combined(Problem):
     """What the rules may assume of weighted sums of a problem's outputs."""
 
     def __init__(self, problem: Problem, unseen: FloatArray) -> None:
-        self._traits = replace(problem._traits, constant=False)
+        traits = problem._traits
+        self._traits = replace(
+            traits,
+            constant=False,
+            matched=bool(np.all(traits.matched)),
+            control_edges=None,
+        )
         self._unseen = unseen
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:

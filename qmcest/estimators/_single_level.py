@@ -132,6 +132,10 @@ class SingleLevelRun(Run[S]):
         """Return (outputs, n) draws of the joint error of the means, on any scale."""
         raise NotImplementedError
 
+    def control_means(self, state: S) -> FloatArray:
+        """Return what the controls have averaged."""
+        raise NotImplementedError
+
     def std_error(self, state: S) -> FloatArray:
         """Return the standard errors of the means, or NaN if there are none."""
         return np.full(len(state.coef), np.nan)
@@ -185,7 +189,10 @@ class SingleLevelRun(Run[S]):
 
     def _report_means(self, state: S) -> Report:
         integral, error = state.history[-1]
-        return report_means(self.problem, state.record, integral, error, state.doubt)
+        report = report_means(self.problem, state.record, integral, error, state.doubt)
+        if not self.problem._traits.measures_bias:
+            return report
+        return replace(report, bias=report.bias + np.abs(self.control_means(state)))
 
     def _report_function(self, state: S) -> FunctionReport:
         means = self._report_means(state)
@@ -237,7 +244,7 @@ class SingleLevelRun(Run[S]):
                 )
             ],
         }
-        if state.coef.size:
+        if self.problem._traits.n_regressors:
             coef = join_parts(state.coef, state.record.is_complex)
             fitted["coef_"] = coef.reshape(*state.record.shape, -1).copy()
         return fitted

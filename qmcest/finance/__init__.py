@@ -2,8 +2,10 @@
 
 from qmcest.finance._basket import BasketOption
 from qmcest.finance._black_scholes import BlackScholes
+from qmcest.finance._book import Book
 from qmcest.finance._correlated import Correlated
 from qmcest.finance._curve import Curve
+from qmcest.finance._greeks import Greeks
 from qmcest.finance._heston import Heston
 from qmcest.finance._lookback import LookbackOption
 from qmcest.finance._merton import Merton
@@ -25,10 +27,12 @@ __all__ = [
     "BarrierOption",
     "BasketOption",
     "BlackScholes",
+    "Book",
     "Correlated",
     "Curve",
     "DigitalOption",
     "EuropeanOption",
+    "Greeks",
     "Heston",
     "LookbackOption",
     "Merton",

@@ -60,7 +60,7 @@ class BlackScholes(Model):
 
     stepped = False
     _continuous = _martingale = True
-    _lognormal_share = 1.0
+    _lognormal_share, _rough = 1.0, ()
 
     def __init__(
         self, spot: float, rate: Term, volatility: Term, dividend: Term = 0.0
@@ -84,16 +84,14 @@ class BlackScholes(Model):
         return math.log(self.spot) + (self._log_growth(times) - variances / 2)
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
-        variances = increments(integral(self.volatility, times, 2))[:, np.newaxis].clip(
-            0
-        )
+        totals = integral(self.volatility, times, 2)
+        variances = np.maximum(increments(totals), 0)[:, np.newaxis]
         motion, drift = np.ascontiguousarray(w[:, 0]), self._log_drift(times)
         if not isinstance(self.volatility, Curve):
-            return Paths(motion, True, variances, drift, self.volatility)
+            return Paths(motion, True, variances, drift, self.volatility, motion=motion)
         scales = np.sqrt(variances / increments(times)[:, np.newaxis])
-        return Paths(
-            (scales * increments(motion)).cumsum(axis=0), True, variances, drift
-        )
+        logs = (scales * increments(motion)).cumsum(axis=0)
+        return Paths(logs, True, variances, drift, motion=motion)
 
     def _known_breaks(self) -> FloatArray:
         return breaks_of(self.rate, self.volatility, self.dividend)

@@ -1,6 +1,7 @@
 """Payoffs read paths: what a contract and its controls pay, given the prices on its dates."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -39,18 +40,25 @@ class Claim:
         Of what is paid on each date. The last is that of the day of payment.
     names, means : tuple of str, ndarray
         Those of the controls.
+    needs : set of int
+        The rows of a summary that it reads.
     """
 
     user_code = False
 
     def __init__(self, model: Model, dates: FloatArray, payment: float) -> None:
-        self.model, self.dates = model, dates
+        self.model, self.dates, self.payment = model, dates, payment
         self.discounts = model._discount(np.append(dates[:-1], payment))
         self.names: tuple[str, ...] = ()
         self.means = np.empty(0)
+        self.needs: set[int] = set()
 
-    def pay(self, paths: Paths) -> FloatArray:
+    def pay(self, paths: Paths, summary: FloatArray | None = None) -> FloatArray:
         """Return the (1 + controls, n) values, for the prices on the dates."""
+        raise NotImplementedError
+
+    def moved(self, model: Model, delay: float) -> "Claim":
+        """Return the claim without its controls, on another model and on later dates."""
         raise NotImplementedError
 
     def values(self, paths: Paths) -> Values:
@@ -93,10 +101,15 @@ class SummaryClaim(Claim):
             [means[x] for x in self.names], dtype=float
         )
         self.payoffs = [payoff, *(named[name] for name in self.names)]
-        self._needs = set().union(*(each.needs for each in self.payoffs))
+        self.needs = set().union(*(each.needs for each in self.payoffs))
 
-    def pay(self, paths: Paths) -> FloatArray:
-        summary = self.model._summarize(paths, self._needs)
+    def moved(self, model: Model, delay: float) -> Claim:
+        dates, payment = self.dates + delay, self.payment + delay
+        return SummaryClaim(model, dates, payment, self.payoffs[0])
+
+    def pay(self, paths: Paths, summary: FloatArray | None = None) -> FloatArray:
+        if summary is None:
+            summary = self.model._summarize(paths, self.needs)
         rows = np.empty((len(self.payoffs), summary.shape[1]))
         for payoff, row in zip(self.payoffs, rows, strict=True):
             payoff.pay(summary, self.discount, row)
@@ -128,6 +141,7 @@ class UserClaim(Claim):
     ) -> None:
         super().__init__(model, dates, payment)
         self._functions, self._named = functions, named
+        self._by_date: set[str] = set()
         suffix = " of asset {}" if model._several else ""
         names = [
             x + suffix.format(j) for j, each in enumerate(named) for x in each.names
@@ -135,13 +149,29 @@ class UserClaim(Claim):
         self.names = (*names, *list(functions)[1:])
         self.means = np.concatenate([*(each.means for each in named), means])
 
-    def pay(self, paths: Paths) -> FloatArray:
+    def moved(self, model: Model, delay: float) -> Claim:
+        dates, payment = self.dates + delay, self.payment + delay
+        functions = {"payoff": self._functions["payoff"]}
+        return UserClaim(model, dates, payment, functions, [], np.empty(0))
+
+    def pay(self, paths: Paths, summary: FloatArray | None = None) -> FloatArray:
         own = [self._call(name, paths) for name in self._functions]
         named = [x.pay(paths.of_asset(j))[1:] for j, x in enumerate(self._named)]
         return np.vstack([own[0], *named, *own[1:]])
 
     def alone(self, paths: Paths) -> FloatArray:
         return self._call("payoff", paths)
+
+    def _is_by_asset(self, name: str, prices: FloatArray) -> bool:
+        """With as many assets as dates, tell by one more asset which the columns are."""
+        if prices.shape[1:] != (prices.shape[1],) * 2 or name in self._by_date:
+            return False
+        more = np.ones((len(prices), prices.shape[1], prices.shape[2] + 1))
+        with suppress(Exception), np.errstate(all="ignore"):
+            if np.shape(self._functions[name](more))[1:] == more.shape[2:]:
+                return True
+        self._by_date.add(name)
+        return False
 
     def _call(self, name: str, paths: Paths) -> FloatArray:
         prices, function = np.moveaxis(paths.prices(), -1, 0), self._functions[name]
@@ -158,9 +188,11 @@ class UserClaim(Claim):
             raise
         if flows.shape == (n,):
             return flows * self.discounts[-1]
-        if flows.shape == (n, d):
+        by_asset = flows.shape == (n, d) and self._is_by_asset(name, prices)
+        if flows.shape == (n, d) and not by_asset:
             return flows @ self.discounts
+        found = "a column for each asset" if by_asset else flows.shape
         raise ValueError(
             f"{name} must return shape ({n},) to pay on the last date, or ({n}, {d}) to pay "
-            f"on each, got {flows.shape}. {hint}"
+            f"on each, got {found}. {hint}"
         )

@@ -103,7 +103,8 @@ class ConditionalContract(Wrapper):
         self._claim: Any = self._contract.claim
         self._steps = _check_direction(self._contract, direction)
         self._slopes, self._average = None, None
-        lines = self._lines(project(pilot_inputs(problem, 4), direction))
+        pilot = project(pilot_inputs(problem, 4), direction)
+        lines = self._lines(self._contract.simulate(pilot))
         if lines.slopes.shape[1] == 1:
             self._slopes, paths = lines.slopes, lines.paths
             self._average = Average(paths.offsets, paths.scale, lines.slopes[:, 0])
@@ -127,9 +128,8 @@ class ConditionalContract(Wrapper):
                 bias, remedy = SMALLEST, UNDERFLOW
             self._traits = replace(self._traits, bias=bias, bias_remedy=remedy)
 
-    def _lines(self, block: FloatArray) -> Lines:
+    def _lines(self, paths: Paths) -> Lines:
         contract, slopes = self._contract, self._slopes
-        paths = contract.simulate(block)
         if slopes is None:
             slopes = (_volatilities(contract, paths) * self._steps).cumsum(axis=0)
             slopes = slopes if contract.rows is None else slopes[contract.rows]
@@ -169,12 +169,17 @@ class ConditionalContract(Wrapper):
         return float(self._claim.discount * shift * sensitivity)
 
     def _evaluate(self, block: FloatArray) -> Values:
-        claim, lines = self._claim, self._lines(block)
+        rows = self.rows_on(self._contract.simulate(block))
+        return Values(rows[0], rows[1:])
+
+    def rows_on(self, paths: Paths) -> FloatArray:
+        """Return the means of the payoff and of its controls, on lines through some paths."""
+        claim, lines = self._claim, self._lines(paths)
         rows = np.array([self._pay(payoff, lines) for payoff in claim.payoffs])
         rows *= claim.discount
         if (barrier := claim.payoffs[0].barrier) and barrier.rebate:
             rows[0] += claim.rebates(_survival(barrier, lines))
-        return Values(rows[0], rows[1:])
+        return rows
 
     def _pay(self, payoff: Payoff, lines: Lines) -> FloatArray:
         """Return the undiscounted mean payoff on each line."""

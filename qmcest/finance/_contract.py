@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._kernels import payoffs
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.base._problem import Levels, Problem
 from qmcest.base._traits import Values
@@ -23,6 +23,7 @@ from qmcest.finance._monitoring import (
     Terms,
 )
 from qmcest.finance._payoff import Payoff
+from qmcest.finance._rare_jumps import unseen_jumps
 from qmcest.finance._user_model import as_asset
 from qmcest.measures._brownian import check_times
 from qmcest.measures._constructions import CONSTRUCTIONS
@@ -72,6 +73,29 @@ class ModelProblem(Problem):
 
     def _evaluate(self, block: FloatArray) -> Values:
         return self._monitoring.discrete().evaluate(block)
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        dated = self._monitoring.discrete()
+        return unseen_jumps(self, dated.terms.model, dated.motion, chance)
+
+    def _has_boundary(self) -> bool:
+        terms = self._monitoring.terms
+        lognormal = terms.model._lognormal_share is not None
+        return lognormal and terms.payoff is not None and not terms.payoff.looks_back
+
+    def _steepest_direction(self) -> FloatArray:
+        return steepest_direction(self._lognormal())
+
+    def _mean_along(self, direction: FloatArray) -> Problem:
+        if self._lognormal().terms.model._deterministic:
+            return self  # it is the same all along any line
+        return ConditionalContract(self, direction)
+
+    def _lognormal(self) -> DiscreteMonitoring:
+        """Return the dates and payoffs, if their means along a line have closed forms."""
+        if not self._has_boundary():
+            raise self._no_boundary()
+        return self._monitoring.discrete()
 
 
 class Contract(ModelProblem):
@@ -143,25 +167,6 @@ class Contract(ModelProblem):
             return ("european",)
         arithmetic = payoff.statistic == payoffs.ARITHMETIC
         return ("geometric", "arithmetic_forward") if arithmetic else ()
-
-    def _has_boundary(self) -> bool:
-        terms = self._monitoring.terms
-        assert terms.payoff is not None
-        return terms.model._lognormal_share is not None and not terms.payoff.looks_back
-
-    def _steepest_direction(self) -> FloatArray:
-        return steepest_direction(self._lognormal())
-
-    def _mean_along(self, direction: FloatArray) -> Problem:
-        if self._lognormal().terms.model._deterministic:
-            return self  # it is the same all along any line
-        return ConditionalContract(self, direction)
-
-    def _lognormal(self) -> DiscreteMonitoring:
-        """Return the dates and payoffs, if their means along a line have closed forms."""
-        if not self._has_boundary():
-            raise self._no_boundary()
-        return self._monitoring.discrete()
 
     def _with_controls_for_lines(self) -> Problem:
         if self.controls != "auto" or self._traits.control_names != ("geometric",):

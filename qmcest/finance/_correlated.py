@@ -10,7 +10,7 @@ from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array
 from qmcest.finance._curve import same_term
 from qmcest.finance._model import Model
-from qmcest.finance._paths import Paths
+from qmcest.finance._paths import Paths, increments, roots_of
 from qmcest.finance._user_model import as_asset
 from qmcest.measures._gaussian import check_covariance, principal_factor
 
@@ -53,6 +53,7 @@ class Correlated(Model):
         self.n_factors = sum(x.n_factors for x in members)
         self.stepped = any(x.stepped for x in members)
         self._n_noises = sum(x._n_noises for x in members)
+        self._intensities = tuple(rate for x in members for rate in x._intensities)
         self._deterministic = all(x._deterministic for x in members)
         self._continuous = all(x._continuous for x in members)
         self._needs_breaks = True  # or else the covariances within a step would be off
@@ -61,6 +62,28 @@ class Correlated(Model):
     @property
     def _assets(self) -> tuple[Model, ...]:
         return self._members
+
+    @property
+    def _scales(self) -> bool:
+        return all(x._scales for x in self._members)
+
+    def _delayed(self, delay: float) -> Model:
+        return self.replace(models=[x._delayed(delay) for x in self.models])
+
+    def _common_shock(
+        self, times: FloatArray, paths: Paths, count: int
+    ) -> tuple[FloatArray, FloatArray] | None:
+        if paths.variances is None or paths.motion is None:
+            return None
+        deviations = np.sqrt(paths.variances[:count])
+        normals = increments(paths.motion[:count]) / roots_of(times[:count])[..., None]
+        cov = deviations[..., 0].T @ deviations[..., 0] * self.correlation
+        if np.linalg.cond(cov) > 1e8:
+            return None
+        # The component along (1, ..., 1) of a normal vector, as generalized least squares.
+        weights = np.linalg.solve(cov, np.ones(len(cov)))
+        root = np.sqrt(weights.sum(keepdims=True))
+        return 1 / root, weights @ (deviations * normals).sum(axis=0) / root
 
     def _drivers(self, w: FloatArray) -> FloatArray:
         """Turn the first factors into the (assets, steps, n) motions of the prices."""
@@ -80,13 +103,15 @@ class Correlated(Model):
             yield model, model._from_driver(own)
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
-        return _stack([x._simulate(times, own, scheme) for x, own in self._split(w)])
+        return self._stack(
+            [x._simulate(times, own, scheme) for x, own in self._split(w)]
+        )
 
     def _coarsen(
         self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
     ) -> tuple[Paths, FloatArray]:
         parts = [x._coarsen(times, own, scheme, None) for x, own in self._split(w)]
-        return _stack([paths for paths, _ in parts]), parts[0][1]
+        return self._stack([paths for paths, _ in parts]), parts[0][1]
 
     @property
     def _antithetic(self) -> bool:
@@ -106,11 +131,16 @@ class Correlated(Model):
         steps: list[Any] = [x._coarsest_step() for x in self._members]
         return None if None in steps else min(steps)
 
-
-def _stack(parts: list[Paths]) -> Paths:
-    if all(each.logarithmic for each in parts):
-        return Paths(np.stack([each.levels() for each in parts], axis=1), True)
-    return Paths(np.stack([each.prices() for each in parts], axis=1), False)
+    def _stack(self, parts: list[Any]) -> Paths:
+        if not all(each.logarithmic for each in parts):
+            return Paths(np.stack([each.prices() for each in parts], axis=1), False)
+        paths = Paths(np.stack([each.levels() for each in parts], axis=1), True)
+        if self.stepped:
+            return paths
+        return paths._replace(
+            variances=np.stack([each.variances for each in parts], axis=1),
+            motion=np.stack([each.motion for each in parts], axis=1),
+        )
 
 
 def _check_models(models: tuple[Any, ...]) -> tuple[Model, ...]:

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from qmcest._kernels import conditional, payoffs
-from qmcest._typing import FloatArray
+from qmcest._typing import FloatArray, Value
 from qmcest.base._cube import to_normals
 from qmcest.base._problem import Level
 from qmcest.base._traits import ProblemTraits
 from qmcest.finance._model import Model
 from qmcest.finance._paths import Motion
 from qmcest.finance._payoff import Payoff
+from qmcest.finance._rare_jumps import unseen_jumps
 from qmcest.finance._readers import Reader, Walk
 from qmcest.measures._brownian import BrownianMotion
 
@@ -40,25 +41,46 @@ class Coupled(Level):
         n_uniforms = paths.dimension * any(x.takes_uniforms for x in self.readers)
         self.dimension = self.motion.dimension + n_uniforms
         user_code = model._user_code or any(x.user_code for x in self.readers)
-        self._traits = ProblemTraits(user_code=user_code)
+        # The correction of a reader that is exact has mean 0, so it is taken as 0.
+        self._exact = np.array([x.exact for x in self.readers])
+        constant = np.array([x.constant for x in self.readers])
+        self._traits = ProblemTraits(
+            user_code=user_code,
+            constant=constant | (self._exact & self.has_coarse),
+            control_edges=np.zeros(len(constant) + 1, dtype=np.intp),
+        )
 
     def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
-        model, times, split = self.model, self.motion.times, self.motion.dimension
-        w, u = self._motion(to_normals(block[:split])), block[split:]
+        return self.pair_on(self.motion.times, *self.inputs(block))
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        return unseen_jumps(self, self.model, self.motion, chance)
+
+    def inputs(self, block: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the Brownian motions and the uniforms that a block of points gives."""
+        split = self.motion.dimension
+        return self._motion(to_normals(block[:split])), block[split:]
+
+    def pair_on(
+        self, times: FloatArray, w: FloatArray, u: FloatArray
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Return the fine and the coarse values along some motions."""
+        model = self.model
         paths = model._simulate(times, w, self.scheme)
-        fine = self._pay(Walk(times, paths, u))
-        if not self.has_coarse:
-            return fine, None
+        fine = self._pay(Walk(times, paths, u, {}))
+        if not self.has_coarse or self._exact.all():
+            return fine, fine if self.has_coarse else None
         paths, bulges = model._coarsen(times, w, self.scheme, paths)
-        coarse = self._pay(Walk(times[1::2], paths, u, bulges))
+        coarse = self._pay(Walk(times[1::2], paths, u, {}, bulges))
         if not model._antithetic:
-            return fine, coarse
+            exact = self._exact.reshape(-1, *[1] * self._several)
+            return fine, np.where(exact, fine, coarse)
         twin, u = w.copy(), u[np.arange(len(u)) ^ 1]
         twin[::2] = w[1::2] - w[::2]
         twin[2::2] += w[1:-1:2]
-        fine += self._pay(Walk(times, model._simulate(times, twin, self.scheme), u))
+        fine += self._pay(Walk(times, model._simulate(times, twin, self.scheme), u, {}))
         if any(each.takes_bulges for each in self.readers):
-            coarse = (coarse + self._pay(Walk(times[1::2], paths, u, -bulges))) / 2
+            coarse = (coarse + self._pay(Walk(times[1::2], paths, u, {}, -bulges))) / 2
         return fine / 2, coarse
 
     def _motion(self, z: FloatArray) -> FloatArray:
@@ -85,7 +107,7 @@ class Conditioned(Coupled):
         paths: BrownianMotion,
         level: int,
     ) -> None:
-        super().__init__(model, [], paths, "milstein", level)
+        super().__init__(model, Reader(), paths, "milstein", level)
         self.payoff, self.discount = payoff, discount
 
     def _motion(self, z: FloatArray) -> FloatArray:

@@ -66,7 +66,8 @@ class ExactVariance(Model):
         logs, variances = empty_block(*normals.shape), empty_block(*normals.shape)
         heston.log_prices(times, v, normals, *self.parameters[1:], logs, variances)
         drift = math.log(self.spot) + self._log_growth(times)
-        return Paths(logs, True, variances, drift, states=v)
+        motion = (normals * roots_of(times)).cumsum(axis=0)
+        return Paths(logs, True, variances, drift, states=v, motion=motion)
 
     def _coarsen(
         self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None

@@ -67,7 +67,8 @@ class Heston(Model):
     """
 
     n_factors = 2  # the price's own, and that of the variance
-    _martingale = True
+    _martingale, _n_schemes = True, 2
+    _rough = ("v0", "kappa", "theta", "xi")  # which decide the branch of a step
 
     def __init__(
         self,
@@ -95,6 +96,9 @@ class Heston(Model):
         self._correlation = self.rho if self.xi else 0.0
         self._lognormal_share = 1 - self._correlation**2
         self._leverage = self.rho * self.xi
+        # Above one degree of freedom the volatility is a semimartingale, which steps that
+        # Brownian increments drive can follow. They suit QMC far better.
+        self._best_scheme = int(self._parameters.df <= 1)
 
     @property
     def _parameters(self) -> Parameters:
@@ -104,9 +108,8 @@ class Heston(Model):
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
         logs, variances = (empty_block(len(times), w.shape[2]) for _ in range(2))
         heston.quadratic_exponential(times, w, *self._parameters, logs, variances)
-        return Paths(
-            logs, True, variances, math.log(self.spot) + self._log_growth(times)
-        )
+        drift = math.log(self.spot) + self._log_growth(times)
+        return Paths(logs, True, variances, drift, motion=w[:, 0])
 
     def _driver(self, w: FloatArray) -> FloatArray:
         rho = self._correlation
@@ -128,10 +131,8 @@ class Heston(Model):
         # the rate xi.
         return 1 / max(self.kappa, self.xi, 1e-100)
 
-    def _for_levels(self) -> Model:
-        # Above one degree of freedom the volatility is a semimartingale, which steps that
-        # Brownian increments drive can follow. They suit QMC far better.
-        return self if self._parameters.df > 1 else self._exact_variance
+    def _with_scheme(self, number: int) -> Model:
+        return self._exact_variance if number else self
 
     @cached_property
     def _exact_variance(self) -> Model:

@@ -51,7 +51,7 @@ class Merton(Model):
     n_factors, _n_noises = 3, 2  # the diffusion, the number of jumps, and their size
     stepped = False
     _martingale = True
-    _lognormal_share = 1.0
+    _lognormal_share, _rough = 1.0, ("intensity",)
 
     def __init__(
         self,
@@ -82,6 +82,7 @@ class Merton(Model):
         self._compensator = self.intensity * math.expm1(gain)
         jumps = self.intensity and (self.jump_mean or self.jump_std)
         self._deterministic = plain._deterministic and not jumps
+        self._intensities = (self.intensity, 0.0)
 
     def _jumps(self, times: FloatArray, w: FloatArray) -> FloatArray:
         """Return the compensated sum of the log jumps up to each date."""
@@ -101,14 +102,15 @@ class Merton(Model):
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
         plain = self._diffusion._simulate(times, w[:, :1], scheme)
-        return Paths(plain.levels() + self._jumps(times, w), True, plain.variances)
+        logs = plain.levels() + self._jumps(times, w)
+        return Paths(logs, True, plain.variances, motion=plain.motion)
 
     def _coarsen(
         self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
     ) -> tuple[Paths, FloatArray]:
         plain, bulges = self._diffusion._coarsen(times, w[:, :1], scheme, None)
         logs = plain.levels() + self._jumps(times, w)[1::2]
-        return Paths(logs, True, plain.variances), bulges
+        return Paths(logs, True, plain.variances, motion=plain.motion), bulges
 
     def _known_breaks(self) -> FloatArray:
         return self._diffusion._known_breaks()

@@ -9,8 +9,8 @@ from qmcest._description import Description
 from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array
-from qmcest.finance._curve import Term, integral
-from qmcest.finance._paths import Paths
+from qmcest.finance._curve import Curve, Term, integral
+from qmcest.finance._paths import Paths, own_noise
 from qmcest.finance._payoff import Barrier, Payoff
 from qmcest.measures._brownian import check_times
 
@@ -97,6 +97,8 @@ class Model(Description):
 
     # So many of the last factors are best built step by step.
     _n_noises = 0
+    # For each of those, the rate of any jumps that its upper tail decides.
+    _intensities: tuple[float, ...] = ()
     _deterministic = False
     # The paths are continuous functions of the factors, which a user's need not be.
     _continuous = False
@@ -109,6 +111,8 @@ class Model(Description):
     _lognormal_share: float | None = None
     # How the variance of the log price changes with that log, at short range.
     _leverage = 0.0
+    # The parameters in which its paths jump, or None if that may be any.
+    _rough: tuple[str, ...] | None = None
     # Its paths have an axis for the assets.
     _several = False
     # It is exact only if its steps end on its breaks.
@@ -186,10 +190,40 @@ class Model(Description):
         """Return the chance of reaching a barrier, or the value now of 1 at that moment."""
         return None
 
+    # What Greeks ask.
+
+    @property
+    def _scales(self) -> bool:
+        """Whether its paths are logs, and the spot only adds to them."""
+        return self._lognormal_share is not None
+
+    def _delayed(self, delay: float) -> "Model":
+        """Return the model as it is if all that is to come lies so much further off."""
+        curves = {k: x for k, x in self._arguments().items() if isinstance(x, Curve)}
+        changes = {k: x.replace(times=x.times + delay) for k, x in curves.items()}
+        return self.replace(**changes) if changes else self
+
+    def _common_shock(
+        self, times: FloatArray, paths: Paths, count: int
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """Return a deviation and a standard normal, or None.
+
+        Their product is independent of all else, and adds to every log price after so many
+        steps.
+        """
+        if not self._lognormal_share:
+            return None
+        noise, variances = own_noise(times, paths, self._lognormal_share)
+        deviation = np.sqrt(variances[count - 1])
+        return (deviation, noise[count - 1] / deviation) if deviation.all() else None
+
     # What levels ask.
 
-    def _for_levels(self) -> "Model":
-        """Return the same model, with the scheme whose levels lie closest together."""
+    # Of its schemes, the one whose levels lie closest together.
+    _best_scheme, _n_schemes = 0, 1
+
+    def _with_scheme(self, number: int) -> "Model":
+        """Return the same model, as one of its schemes steps it."""
         return self
 
     def _find_breaks(self, maturity: float) -> FloatArray | None:
@@ -228,3 +262,8 @@ class Model(Description):
         The first `n_milstein` steps are Milstein's, and the rest are Euler's.
         """
         raise NotImplementedError
+
+
+def growth_of(model: Model, times: FloatArray) -> FloatArray:
+    """Return the (times, assets) ratios of the forwards to the spots."""
+    return np.exp([each._log_growth(times) for each in model._assets]).T

@@ -1,7 +1,8 @@
 """The two ways to watch a path: on dates, or in continuous time."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from qmcest.finance._paths import Motion, Paths
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._readers import Continuous, OnDates, Reader
 from qmcest.finance._time_grid import (
+    MOST_STEPS,
     Grid,
     coarsest_grid,
     level_paths,
@@ -90,18 +92,16 @@ class Monitoring:
 class DiscreteMonitoring(Monitoring):
     """A claim, read from paths that may have further steps between its dates."""
 
-    def __init__(self, terms: Terms, claim: Claim) -> None:
+    def __init__(
+        self, terms: Terms, claim: Claim, motion: Motion | None = None
+    ) -> None:
         self.terms, self.claim, self.dates = terms, claim, claim.dates
         model, payoff = terms.model, terms.payoff
-        times = single_level_steps(model, claim.dates, terms.max_step)
+        self.motion = motion or motion_for(terms, claim.dates, [payoff])
+        times = self.motion.times
         self.rows = (
-            None if len(times) == len(claim.dates) else rows_of(claim.dates, times)
+            None if len(times) == len(self.dates) else rows_of(self.dates, times)
         )
-        construction = terms.construction
-        if construction == "auto":
-            construction = _suitable_construction(payoff, times)
-        paths = BrownianMotion(times, construction)
-        self.motion = Motion(paths, model.n_factors, model._n_noises)
         self.dimension = self.motion.dimension
         longest = np.diff(times, prepend=0.0).max()
         self.traits = ProblemTraits(
@@ -136,6 +136,10 @@ class DiscreteMonitoring(Monitoring):
     def discrete(self) -> "DiscreteMonitoring":
         return self
 
+    def on(self, motion: Motion) -> "DiscreteMonitoring":
+        """Return the same claim, read from paths that other claims read too."""
+        return DiscreteMonitoring(self.terms, self.claim, motion)
+
     def simulate(self, block: FloatArray) -> Paths:
         """Return the paths at the ends of all the steps, for a block of standard normals."""
         w = self.motion(block)
@@ -150,12 +154,7 @@ class DiscreteMonitoring(Monitoring):
 
     def levels(self, version: int) -> Levels:
         terms = self.terms
-        if not terms.model.stepped:
-            raise ValueError(
-                f"This {terms.name} has discrete dates, on which its model is exact, so it "
-                "has no levels. Price it with AdaptiveCVCubature or ReplicatedRQMCCV, or "
-                "leave out n_steps and times for continuous monitoring."
-            )
+        check_stepped(terms)
         grid = coarsest_grid(terms.model, self.dates, terms.max_step)
         return ContractLevels(terms, self.reader(), grid, self.traits.constant)
 
@@ -199,16 +198,16 @@ class ContinuousMonitoring(Monitoring):
                 "AdaptiveCVCubature."
             )
         terms, constant = self.terms, bool(self.traits.constant)
+        barrier = self.payoff.barrier
+        own = terms.model._walks and not (barrier and barrier.rebate)
+        reader = None if own else self.reader()
         # Fits that were stored in format 1 step every contract, from one step on level 0.
         known = self.price if constant and version > 1 else None
         grid = Grid((terms.maturity,), (terms.maturity,))
         if version > 1 and known is None:
-            grid = coarsest_grid(terms.model, self.dates, terms.max_step)
-        barrier = self.payoff.barrier
-        own = terms.model._walks and not (barrier and barrier.rebate)
-        return ContractLevels(
-            terms, None if own else self.reader(), grid, constant, known
-        )
+            exact = reader is not None and reader.exact
+            grid = coarsest_grid(terms.model, self.dates, terms.max_step, exact)
+        return ContractLevels(terms, reader, grid, constant, known)
 
 
 class ContractLevels(NamedTuple):
@@ -219,19 +218,27 @@ class ContractLevels(NamedTuple):
     grid: Grid  # the steps of level 0
     constant: Flags
     known_price: float | None = None  # if it is the same on every path
+    scheme: int | None = None  # of the model, if not its best
 
     @property
     def unresolved(self) -> str:
         return self.grid.flaw
 
-    def level(self, level: int) -> Level:
-        terms, payoff, model = (
-            self.terms,
-            self.terms.payoff,
-            self.terms.model._for_levels(),
+    def stepping(self, model: Model) -> Model:
+        """Return the model, or a bumped one, with the scheme of these levels."""
+        best = self.terms.model._best_scheme
+        return model._with_scheme(best if self.scheme is None else self.scheme)
+
+    def paths(self, level: int) -> BrownianMotion:
+        """Return Brownian motion on the steps of a level."""
+        given = self.terms.construction
+        return level_paths(
+            self.grid.dates, level, "bridge" if given == "auto" else given
         )
-        construction = "bridge" if terms.construction == "auto" else terms.construction
-        paths = level_paths(self.grid.dates, level, construction)
+
+    def level(self, level: int) -> Level:
+        terms, paths = self.terms, self.paths(level)
+        payoff, model = terms.payoff, self.stepping(terms.model)
         final = payoff is not None and payoff.needs == {payoffs.TERMINAL}
         made: Level
         if self.readers is None:
@@ -242,25 +249,56 @@ class ContractLevels(NamedTuple):
         else:
             made = Coupled(model, self.readers, paths, terms.scheme, level)
         if np.any(self.constant):
-            made._traits = replace(made._traits, constant=self.constant)
+            constant = self.constant | made._traits.constant
+            made._traits = replace(made._traits, constant=constant)
         price = self.known_price
         return made if price is None else KnownPrice(price, made.dimension, level)
 
     def cost(self, level: int) -> float:
         return float(self.terms.model.n_factors * len(self.grid.dates) << level)
 
-    def at_cost(self, cost: float) -> Levels:
+    def like(self, cost: float, dimension: int) -> Levels:
+        return self.matching(
+            cost, lambda levels: levels.level(0).dimension == dimension
+        )
+
+    def matching(self, cost: float, fits: Callable[[Self], bool]) -> Self:
+        """Return levels with this cost on level 0, and with a scheme that `fits`."""
         n_steps = cost / self.terms.model.n_factors
-        if not n_steps.is_integer():
+        if not n_steps.is_integer() or n_steps > MOST_STEPS:
             return self
-        return self._replace(grid=with_steps(self.grid, int(n_steps)))
+        grid = with_steps(self.grid, int(n_steps))
+        schemes = range(self.terms.model._n_schemes)
+        return next(
+            filter(fits, (self._replace(grid=grid, scheme=k) for k in schemes)), self
+        )
 
 
-def _suitable_construction(payoff: Payoff | None, dates: FloatArray) -> str:
-    if payoff and payoff.needs == {payoffs.TERMINAL}:
+def check_stepped(terms: Terms) -> None:
+    """Raise unless levels have anything to refine between discrete dates."""
+    if not terms.model.stepped:
+        raise ValueError(
+            f"This {terms.name} has discrete dates, on which its model is exact, so it "
+            "has no levels. Price it with AdaptiveCVCubature or ReplicatedRQMCCV, or "
+            "leave out n_steps and times for continuous monitoring."
+        )
+
+
+def motion_for(terms: Terms, dates: FloatArray, read: list[Payoff | None]) -> Motion:
+    """Return the Brownian motions of a single-level fit of some payoffs."""
+    model, construction = terms.model, terms.construction
+    times = single_level_steps(model, dates, terms.max_step)
+    if construction == "auto":
+        construction = _suitable_construction(read, times)
+    return Motion(BrownianMotion(times, construction), model.n_factors, model._n_noises)
+
+
+def _suitable_construction(read: list[Payoff | None], dates: FloatArray) -> str:
+    needs = set().union(*(payoff.needs if payoff else {-1} for payoff in read))
+    if needs == {payoffs.TERMINAL}:
         return "bridge"  # it settles the last price with the first coordinate alone
     if len(dates) <= _MAX_PCA_DATES:
         return "pca"
     # Only averages gain enough from the sine transform to pay for it.
-    average = payoff and payoff.statistic in (payoffs.ARITHMETIC, payoffs.GEOMETRIC)
-    return "hybrid_pca" if average and evenly_spaced(dates) else "bridge"
+    averages = needs <= {payoffs.ARITHMETIC, payoffs.GEOMETRIC}
+    return "hybrid_pca" if averages and evenly_spaced(dates) else "bridge"

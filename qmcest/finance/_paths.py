@@ -25,6 +25,9 @@ class Paths(NamedTuple):
     drift: FloatArray | None = None
     scale: float = 1.0
     states: FloatArray | None = None  # whatever else the model needs to coarsen them
+    motion: FloatArray | None = (
+        None  # the price's own factor, if its log is normal in that
+    )
 
     def on(self, rows: IndexArray | slice | None) -> "Paths":
         """Return the prices on some of the dates, or on all if `rows` is None."""
@@ -33,6 +36,14 @@ class Paths(NamedTuple):
         drift = None if self.drift is None else np.ascontiguousarray(self.drift[rows])
         values = np.ascontiguousarray(self.values[rows])
         return Paths(values, self.logarithmic, None, drift, self.scale)
+
+    def shifted(self, shift: float) -> "Paths":
+        """Add to the log prices."""
+        if not shift:
+            return self
+        if self.values.ndim > 2:
+            return self._replace(values=self.values + shift)
+        return self._replace(drift=self.offsets + shift)
 
     def of_asset(self, j: int) -> "Paths":
         """Return the paths of one asset."""
@@ -125,6 +136,17 @@ class Motion(NamedTuple):
             return w
         noise = z[split:].reshape(steps, -1, n) * roots_of(self.times)[..., np.newaxis]
         return np.concatenate([w, noise.cumsum(axis=0)], axis=1)
+
+
+def own_noise(
+    times: FloatArray, paths: Paths, share: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return what the price's own factor has added to the log price, and its variance."""
+    assert paths.variances is not None
+    assert paths.motion is not None
+    variances = share * paths.variances
+    steps = np.sqrt(variances) / roots_of(times) * increments(paths.motion)
+    return steps.cumsum(axis=0), variances.cumsum(axis=0)
 
 
 def roots_of(times: FloatArray) -> FloatArray:

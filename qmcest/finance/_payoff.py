@@ -66,6 +66,11 @@ class Payoff:
         return self.statistic in (payoffs.MINIMUM, payoffs.MAXIMUM)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether its statistic, strike, sign and shape say all."""
+        return not (self.barrier or self.floating or self.share < 1)
+
+    @property
     def needs(self) -> set[int]:
         """The rows of a summary that the payoff reads."""
         if self.floating:

@@ -1,7 +1,8 @@
 """What a contract pays on a path with more steps than dates, or in continuous time."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,20 +15,33 @@ from qmcest.finance._paths import Paths, increments, log_prices
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._time_grid import rows_of
 
+T = TypeVar("T")
+
 
 class Walk(NamedTuple):
-    """The paths of one level."""
+    """The paths of one block, for all the readers."""
 
     times: FloatArray
     paths: Paths
     uniforms: FloatArray  # a row for each fine step, if any reader takes them
+    # The last result of each function that readers share, with its arguments.
+    memory: dict[Any, tuple[Any, Any]]
     bulges: FloatArray | None = None  # of coarse paths, as `Model._coarsen` gives them
+    shift: float = 0.0  # is to be added to the log of the spot, and so of every price
+
+    def shared(self, function: Callable[..., T], key: Any, *arguments: Any) -> T:
+        """Return ``function(self, *arguments)``, unless the last call had the same key."""
+        if function not in self.memory or self.memory[function][0] != key:
+            self.memory[function] = key, function(self, *arguments)
+        return self.memory[function][1]
 
 
 class Reader:
     """Reads a discounted payoff from a walk."""
 
     takes_uniforms = takes_bulges = user_code = False
+    exact = False  # its mean is the same on any steps
+    constant = False  # it is the same on every path
 
     def pay(self, walk: Walk) -> FloatArray:
         """Return the (n,) values."""
@@ -39,9 +53,11 @@ class OnDates(Reader):
 
     def __init__(self, claim: Claim) -> None:
         self.claim, self.user_code = claim, claim.user_code
+        self.exact = not claim.model.stepped
 
     def pay(self, walk: Walk) -> FloatArray:
-        return self.claim.alone(walk.paths.on(rows_of(self.claim.dates, walk.times)))
+        paths = walk.paths.on(rows_of(self.claim.dates, walk.times))
+        return self.claim.alone(paths.shifted(walk.shift))
 
 
 class Continuous(Reader):
@@ -54,8 +70,13 @@ class Continuous(Reader):
         self.maturity, self.discount = maturity, discount
         self.takes_uniforms = payoff.looks_back
         self.takes_bulges = payoff.looks_back or payoff.barrier is not None
+        barrier, final = payoff.barrier, payoff.needs == {payoffs.TERMINAL}
+        timed = barrier is not None and barrier.rebate > 0 and not barrier.knock_in
+        bridged = model._continuous and self.takes_bulges and not timed
+        self.exact = not model.stepped and (final or bridged)
 
     def pay(self, walk: Walk) -> FloatArray:
+        walk = walk._replace(paths=walk.paths.shifted(walk.shift))
         payoff, count = self.payoff, rows_of([self.maturity], walk.times).item() + 1
         final = walk.paths.on(slice(count - 1, count))
         summary = self.model._summarize(final, {payoffs.TERMINAL})
@@ -81,7 +102,7 @@ class Continuous(Reader):
 
     def _smoothed_digital(self, walk: Walk, count: int, out: FloatArray) -> FloatArray:
         assert walk.paths.variances is not None
-        mean = self._levels(walk.paths, count)[-2]
+        mean = self._levels(walk, count)[-2]
         noise = np.sqrt(walk.paths.variances[count - 1])
         strike, sign = self.payoff.strike, self.payoff.sign
         payoffs.pay_normal(mean, noise, strike, sign, True, self.discount, out)
@@ -89,26 +110,24 @@ class Continuous(Reader):
 
     def _average(self, walk: Walk, count: int) -> FloatArray:
         """Apply the trapezoidal rule to the price, or to its log."""
-        halves = increments(walk.times[:count]) / (2 * self.maturity)
-        weights, paths = halves + np.append(halves[1:], 0), walk.paths.on(slice(count))
+        weights = trapezoid(walk.times[:count])
+        levels, logarithmic = self._levels(walk, count), walk.paths.logarithmic
         if self.payoff.statistic == payoffs.ARITHMETIC:
-            return halves[0] * self.model.spot + weights @ paths.prices()
-        logs = paths.levels() if paths.logarithmic else log_prices(paths.values)
-        return np.exp(
-            halves[0] * log_prices(np.array(self.model.spot)) + weights @ logs
-        )
+            return weights @ Paths(levels, logarithmic).prices()
+        return np.exp(weights @ (levels if logarithmic else log_prices(levels)))
 
-    def _levels(self, paths: Paths, count: int) -> FloatArray:
+    def _levels(self, walk: Walk, count: int) -> FloatArray:
         """Return the prices or their logs from time 0 on."""
+        paths, spot = walk.paths, self.model.spot
         levels = np.empty((count + 1, paths.values.shape[1]))
-        levels[0] = math.log(self.model.spot) if paths.logarithmic else self.model.spot
+        levels[0] = math.log(spot) + walk.shift if paths.logarithmic else spot
         levels[1:] = paths.on(slice(count)).levels()
         return levels
 
     def _bridges(self, walk: Walk, count: int) -> Bridges:
         paths, bulges = walk.paths, walk.bulges
         return Bridges(
-            self._levels(paths, count),
+            self._levels(walk, count),
             0.0 if paths.variances is None else paths.variances[:count],
             self.model._leverage * increments(walk.times[:count, np.newaxis]),
             None if bulges is None else bulges[:count],
@@ -128,3 +147,9 @@ class Continuous(Reader):
             middles = walk.times[:count] - increments(walk.times[:count]) / 2
             out += barrier.rebates(alive, self.model._discount(middles), self.discount)
         return out
+
+
+def trapezoid(times: FloatArray) -> FloatArray:
+    """Return the weights of an average over time, from time 0 on."""
+    halves = increments(times) / (2 * times[-1])
+    return np.append(halves, 0) + np.append(0, halves)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,13 @@ class SDE(Model):
             prices[1:], False, path.diffusion**2 * increments(times)[:, np.newaxis]
         )
 
+    def _delayed(self, delay: float) -> Model:
+        names = ("drift", "diffusion", "diffusion_derivative")
+        given = {name: getattr(self, name) for name in names}
+        changes = {k: partial(_earlier, f, delay) for k, f in given.items() if f}
+        breaks = np.add(self.breaks, delay)
+        return super()._delayed(delay).replace(breaks=breaks, **changes)
+
     def _known_breaks(self) -> FloatArray:
         return np.array(self.breaks)
 
@@ -188,3 +196,8 @@ class SDE(Model):
                 f"{hint}"
             )
         return values
+
+
+def _earlier(function: Coefficient, delay: float, s: FloatArray, t: float) -> Any:
+    """Read a coefficient as it was before a delay, but just after a step's start."""
+    return function(s, max(t - delay + 1e-12 * t, 0.0))

@@ -56,11 +56,14 @@ def single_level_steps(
     return np.array(_cut(_edges(dates, model._known_breaks()), longest))
 
 
-def coarsest_grid(model: Model, dates: FloatArray, max_step: float | None) -> Grid:
+def coarsest_grid(
+    model: Model, dates: FloatArray, max_step: float | None, exact: bool = False
+) -> Grid:
     """Return the longest steps whose error is within the spread of the final price.
 
     On longer ones the paths are unstable, or lie where the true ones do not go. The
     corrections of such levels say nothing of those to come, and can even all be zero.
+    Payoffs that are `exact` on any steps need only their dates and the breaks.
     """
     fixed, maturity = tuple(dates.tolist()), float(dates[-1])
     if (breaks := model._find_breaks(maturity)) is None:
@@ -69,7 +72,7 @@ def coarsest_grid(model: Model, dates: FloatArray, max_step: float | None) -> Gr
         _edges(dates, breaks),
         min(max_step or math.inf, model._longest_step()),
     )
-    if (step := model._coarsest_step()) is not None:
+    if (step := math.inf if exact else model._coarsest_step()) is not None:
         return Grid(_cut(edges, min(max(step, maturity / _MAX_STEPS), limit)), fixed)
     n_steps = 1
     while True:
@@ -98,6 +101,12 @@ def with_steps(grid: Grid, n_steps: int) -> Grid:
 def rows_of(dates: ArrayLike, times: FloatArray) -> IndexArray:
     """Return where some dates are among the ends of the steps, up to rounding."""
     return np.searchsorted((times[:-1] + times[1:]) / 2, dates)
+
+
+def merge_dates(lists: list[FloatArray]) -> FloatArray:
+    """Return the dates of several contracts, less those that differ only by rounding."""
+    dates = np.unique(np.concatenate(lists))
+    return dates[np.append(np.diff(dates) > _SAME * dates[1:], True)]
 
 
 def _edges(dates: FloatArray, breaks: FloatArray) -> list[float]:

@@ -22,9 +22,10 @@ from qmcest.base._wrapper import Wrapper
 class Preintegration(Transformer):
     """Remove a kink or a jump by integrating across it along one direction.
 
-    What is left is a smoother problem with one input fewer. European, digital, Asian
-    and barrier options under Black-Scholes are done in closed form, with their
-    controls. For a :class:`~qmcest.ThresholdIntegral` each point takes a root search
+    What is left is a smoother problem with one input fewer. European, digital, Asian and
+    barrier options under Black-Scholes, Heston and Merton are done in closed form, with
+    their controls. :class:`~qmcest.finance.Greeks` smooth themselves, and pass unchanged.
+    For a :class:`~qmcest.ThresholdIntegral` each point takes a root search
     and an adaptive quadrature, together about 100 evaluations. A bound on the error of
     that quadrature is part of the estimator's ``error_``.
 
@@ -83,7 +84,8 @@ class Preintegration(Transformer):
                     "direction must be 'auto', the index of a coordinate or a vector, "
                     f"got {self.direction!r}."
                 )
-            vector = problem._steepest_direction()
+            known = problem._traits.conditioned
+            vector = np.ones(d) if known else problem._steepest_direction()
         elif isinstance(self.direction, Real):
             j = check_int("direction", self.direction, high=d - 1)
             vector = np.eye(1, d, j)[0]
@@ -102,6 +104,8 @@ class Preintegration(Transformer):
         check_is_fitted(self)
         problem, direction = self._prepared(X), self.direction_.copy()
         self._check_dimension(problem, len(direction))
+        if problem._traits.conditioned:
+            return problem
         return problem._change_normals(
             lambda inner: Preintegrated(inner._mean_along(direction), direction)
         )

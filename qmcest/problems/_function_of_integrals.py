@@ -137,14 +137,17 @@ class _FunctionOfLevels:
     def cost(self, level: int) -> float:
         return self._inner.cost(level)
 
-    def at_cost(self, cost: float) -> Levels:
-        return _FunctionOfLevels(self._inner.at_cost(cost), self._function)
+    def like(self, cost: float, dimension: int) -> Levels:
+        return _FunctionOfLevels(self._inner.like(cost, dimension), self._function)
 
 
 class _FunctionOfLevel(Level):
     def __init__(self, level: Level, function: Callable[[Any], Any]) -> None:
         self._inner, self.dimension = level, level.dimension
         self._traits = _with_function(level._traits, function)
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        return self._inner._unseen_mass(low, high, chance)
 
     def _evaluate(self, block: FloatArray) -> Values:
         return self._inner._evaluate(block)

@@ -104,7 +104,7 @@ class _UserLevels:
             return 2.0**level
         return check_real(f"cost({level})", self._problem.cost(level), above=0)
 
-    def at_cost(self, cost: float) -> Levels:
+    def like(self, cost: float, dimension: int) -> Levels:
         return self
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from qmcest._typing import FloatArray
 from qmcest._validation import check_bool, check_real
 from qmcest.diagnostics._pick_freeze import sobol_in
-from qmcest.finance import Model
+from qmcest.finance._model import Model, growth_of
 from qmcest.finance._user_model import as_model
 from qmcest.measures import BrownianMotion
 from qmcest.testing._rules import Rules
@@ -45,7 +45,7 @@ def check_model(
     """
     maturity = check_real("maturity", maturity, above=0)
     martingale, rules = check_bool("martingale", martingale), Rules(model, Model)
-    times = np.arange(1, _N_STEPS + 1) * (maturity / _N_STEPS)
+    times = np.linspace(0, maturity, _N_STEPS + 1)[1:]
     with rules.trying("it must set spot, and paths must return a price for each date"):
         admitted = as_model(model)
         w = _motions(times, admitted.n_factors)
@@ -106,7 +106,7 @@ def _deflated(
     dates = slice(stride - 1, None, stride)
     prices = Model.paths(model, times[dates], w[:, dates])
     rows = [prices.shape[1] // 2 - 1, -1]
-    growth = np.exp([x._log_growth(times[dates][rows]) for x in model._assets]).T
+    growth = growth_of(model, times[dates][rows])
     spots = np.ravel(model.spot)
     gains = prices[:, rows].reshape(len(w), 2, -1) / growth - spots
     return gains / np.where(spots == 0, 1, np.abs(spots))

@@ -98,7 +98,7 @@ def test_the_kernel_takes_andersens_steps(kappa, theta, xi, n):
 def test_the_exact_variance_is_noncentral_chi_square(model):
     times, rng = np.array([0.2, 0.5]), np.random.default_rng(0)
     w = (rng.normal(size=(2, 4, 20_000)) * np.sqrt([[[0.2]], [[0.3]]])).cumsum(axis=0)
-    v = model._for_levels()._simulate(times, w, "milstein").states[-1]
+    v = model._with_scheme(1)._simulate(times, w, "milstein").states[-1]
     scale = model.xi**2 * -np.expm1(-model.kappa / 2) / (4 * model.kappa)
     centre = model.v0 * np.exp(-model.kappa / 2) / scale
     law = stats.ncx2(
@@ -190,6 +190,15 @@ def test_preintegration_keeps_the_price_and_lowers_the_error(contract):
         < plain.error_ + pipe[-1].error_
     )
     assert pipe[-1].error_ < plain.error_
+
+
+def test_predict_keeps_the_steps_and_the_scheme_of_the_fit():
+    call = EuropeanOption(Heston(100, 0.05, 0.04, 1, 0.04, 0.4, -0.7), 100, 1)
+    near = [call.replace(maturity=1.001), call.replace(model__xi=0.399)]
+    fit = MLQMCEstimator(0.03, random_state=0).fit(call)
+    longer, calmer = fit.predict(near) - [each.exact for each in near]
+    assert longer == pytest.approx(fit.integral_ - call.exact, abs=fit.error_ / 10)
+    assert abs(calmer) < 3 * fit.error_
 
 
 @pytest.mark.parametrize("name", ["v0", "kappa", "theta", "xi", "rho", "spot"])

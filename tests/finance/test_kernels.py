@@ -67,6 +67,17 @@ def test_interpolation_of_brownian_motion_is_exact(count, n):
     assert_allclose(prices, expected, atol=1e-14)
 
 
+@pytest.mark.parametrize("kind", [(5, 0, 0), (-1, 0, 0), (0, 0, 2), (0, 0, -1), (0, 0)])
+def test_a_table_of_payoffs_must_name_rows_that_exist(kind):
+    with pytest.raises(ValueError):
+        payoffs.pay_many(
+            np.ones((5, 3)),
+            np.array([kind], np.intp),
+            np.ones((1, 3)),
+            np.empty((2, 3)),
+        )
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("binary", [False, True])
 def test_pay_normal(sign, binary):

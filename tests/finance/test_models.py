@@ -67,6 +67,15 @@ def test_geometric_asians_under_curves():
     assert_price(dated := asian.replace(n_steps=5), dated.exact, 1e-3)
 
 
+def test_jumps_that_the_points_may_have_missed_count_as_error():
+    put = EuropeanOption(JUMPY, 100, 1 / 252, kind="put")
+    for seed in range(5):
+        fit = AdaptiveCVCubature(0.01, random_state=seed).fit(put.replace(n_steps=2))
+        assert abs(fit.integral_ - put.exact) < fit.error_
+        fit = MLQMCEstimator(0.005, random_state=seed).fit(put)
+        assert abs(fit.integral_ - put.exact) < 3 * fit.error_
+
+
 def test_mertons_series():
     call = EuropeanOption(JUMPY, 100, 0.25)
     assert call.exact == pytest.approx(4.3912457, abs=1e-7)

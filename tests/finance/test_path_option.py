@@ -135,6 +135,10 @@ def test_closed_forms_of_rebates_and_fixed_strikes():
     ("options", "message"),
     [
         ({"payoff": lambda s: s[-1]}, r"payoff must return shape.*prices\[:, -1\]"),
+        (
+            {"model": Correlated([PLAIN] * 4, 0), "payoff": lambda s: s[:, -1]},
+            "each asset",
+        ),
         ({"payoff": 3}, "payoff"),
         ({"times": [0, 1]}, "times"),
         ({"payment": 0.5}, "payment"),

@@ -166,7 +166,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         fewest = check_int("min_samples", self.min_samples, low=_FEWEST_SAMPLES)
         first_size = 1 << (fewest - 1).bit_length()
         require_memory(
-            peak_bytes(first_size, 1 + problem._traits.n_controls),
+            peak_bytes(first_size, problem._traits.n_rows),
             f"min_samples={fewest:,}",
             "Lower it, or use ReplicatedRQMCCV, whose memory does not grow.",
         )
@@ -211,7 +211,7 @@ def ordered_spectra(
     """Return the spectrum of output `k`, and of any residual, each in its order."""
     state = fit._state
     f, h = state.spectra[k], state.spectra[state.record.n_outputs :]
-    kappa, coef = state.outputs[k].kappa, state.outputs[k].coef
+    kappa, coef = state.outputs[k].kappa, state.coef[k]
     return (f[order(f)], (f - coef @ h)[kappa]) if len(h) else (f[kappa], None)
 
 

@@ -46,7 +46,7 @@ _NO_LIMITS = np.empty((2, 0))
 class Output:
     """What is known of one output after a round."""
 
-    coef: FloatArray
+    coef: FloatArray  # of its own controls
     kappa: _cone.Kappa  # orders the spectrum of the output minus its controls
     limits: FloatArray  # of the cone check
 
@@ -155,22 +155,27 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         spectra = self.basis.extend(old.spectra if old else None, values)
         tails = [read_row(record, k) for k in range(record.n_outputs)]
         factors = self._leverage(spectra[record.n_outputs :], record)
+        coef = old.coef.copy() if old else self._first_coef(record.n_outputs)
         outputs = tuple(
             self._fit(
                 spectra,
                 record,
                 k,
                 old.outputs[k] if old else None,
+                coef[k],
                 tail.frequent,
                 factors,
             )
             for k, tail in enumerate(tails)
         )
-        coef = np.array([output.coef for output in outputs])
         diagnosis = Diagnosis(self.problem, record, tails, coef)
-        error, doubt = self._judge(spectra, record, outputs, diagnosis, self.jumps)
+        kappas = [output.kappa for output in outputs]
+        error, doubt = self._judge(spectra, record, coef, kappas, diagnosis, self.jumps)
         integral = controlled(spectra[:, 0].real, coef, self.problem)
-        error = error * np.where(coef != 0, factors, 1).max(axis=1, initial=1)
+        if (factors > 1).any():
+            error = error * np.where(coef != 0, factors, 1).max(axis=1)
+        if self.problem._traits.measures_bias:
+            error += [_own_bound(spectra, j) for j in range(len(coef), len(spectra))]
         return AdaptiveState(
             self.configuration,
             self.problem.dimension,
@@ -182,20 +187,26 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             outputs,
         )
 
+    def control_means(self, state: AdaptiveState) -> FloatArray:
+        return state.spectra[len(state.coef) :, 0].real
+
     def deviations(self, state: AdaptiveState) -> FloatArray:
         contrasts, k = subnet_contrasts(state.spectra), len(state.coef)
         return contrasts[:k] - state.coef @ contrasts[k:]
 
     def judge(self, state: AdaptiveState, sums: Combination) -> LinearError:
         spectra, m = sums.rows(state.spectra), len(sums.coef)
-        outputs = tuple(
-            Output(
-                coef, _cone.order(subtract_controls(f, spectra[m:], coef)), _NO_LIMITS
-            )
+        kappas = [
+            _cone.order(subtract_controls(f, spectra[m:], coef))
             for f, coef in zip(spectra[:m], sums.coef, strict=True)
-        )
+        ]
         error, doubt = self._judge(
-            spectra, sums.record, outputs, sums.diagnosis(), Jumps(self.points)
+            spectra,
+            sums.record,
+            sums.coef,
+            kappas,
+            sums.diagnosis(),
+            Jumps(self.points),
         )
         return LinearError(error, doubt, np.full(m, np.nan))
 
@@ -210,27 +221,27 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         record: Record,
         k: int,
         old: Output | None,
+        coefs: FloatArray,
         frequent: bool,
         factors: FloatArray,
     ) -> Output:
-        """Fit the coefficients of output `k`, and order the spectrum of what is left."""
-        f, h = spectra[k], spectra[record.n_outputs :]
-        roundings = EPSILON * record.magnitude
-        f_rounding, h_rounding = roundings[k], roundings[record.n_outputs :]
-        rule = self.method.coef
+        """Refit the `coefs` of output `k` in place, and order what they leave."""
+        own, count = self.problem._traits.controls_of(k), record.n_outputs
+        f, h, factors = spectra[k], spectra[count:][own], factors[own]
+        f_rounding = EPSILON * record.magnitude[k]
+        h_rounding = EPSILON * record.magnitude[count:][own]
+        rule, coef = self.method.coef, coefs[own].copy()
 
-        coef = old.coef if old else self._first_coef(k, record.n_outputs, len(h))
         g = subtract_controls(f, h, coef)
         kappa = _cone.order(g, old.kappa if old else None)
         # Controls can match a few rare values exactly, whatever their true coefficients.
         first_fit = frequent and not coef.any()
         fitted = len(h) and isinstance(rule, str)
         if fitted and (first_fit or (rule == "updated" and coef.any())):
-            noise = np.where(
-                factors > WRONG_MEAN, np.inf, h_rounding
-            )  # so it gets no coefficient
+            # A control whose mass the points have missed gets no coefficient.
+            noise = np.where(factors > WRONG_MEAN, np.inf, h_rounding)
             coef = fit_coefficients(self.method.regressor, f, h, g, kappa, noise)
-            g = subtract_controls(f, h, coef)
+            coefs[own], g = coef, subtract_controls(f, h, coef)
             kappa = _cone.order(g) if first_fit else kappa
         if self.method.robust:
             return Output(coef, kappa, _NO_LIMITS)
@@ -241,16 +252,17 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         self,
         spectra: Spectrum,
         record: Record,
-        outputs: tuple[Output, ...],
+        coef: FloatArray,
+        kappas: list[_cone.Kappa],
         diagnosis: Diagnosis,
         jumps: Jumps,
     ) -> Judgement:
         """Bound the error of each output, less its controls."""
-        count, n = len(outputs), spectra.shape[1]
+        count, n = len(coef), spectra.shape[1]
         error = np.empty(count)
-        for k, output in enumerate(outputs):
-            g = subtract_controls(spectra[k], spectra[count:], output.coef)
-            error[k] = _cone.cone_bound(g, output.kappa)
+        for k, kappa in enumerate(kappas):
+            g = subtract_controls(spectra[k], spectra[count:], coef[k])
+            error[k] = _cone.cone_bound(g, kappa)
             if self.method.robust:
                 error[k] = aliasing_bound(g, error[k], diagnosis.inflation[k])
         if not self.method.robust:
@@ -262,15 +274,14 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             error = np.maximum(error, record.spread[:count] / n)
         # The Fourier coefficients of a jump do not vanish, wherever it lies, unless a
         # control takes them off.
-        controlled = any(output.coef.any() for output in outputs)
-        share = 1 / n if self.traits.spectrum == "walsh" or controlled else 0.0
+        share = 1 / n if self.traits.spectrum == "walsh" or coef.any() else 0.0
         return diagnosis.judge(error, jumps, share)
 
-    def _first_coef(self, k: int, n_outputs: int, n_controls: int) -> FloatArray:
-        rule = self.method.coef
+    def _first_coef(self, n_outputs: int) -> FloatArray:
+        rule, traits = self.method.coef, self.problem._traits
         if isinstance(rule, str):
-            return np.zeros(n_controls)
-        return fixed_coefficients(rule, n_outputs, n_controls)[k]
+            return np.zeros((n_outputs, traits.n_controls))
+        return fixed_coefficients(rule, n_outputs, traits)
 
     def _check_cone(
         self,
@@ -312,7 +323,8 @@ def peak_bytes(n: int, rows: int) -> int:
 
 def subtract_controls(f: Spectrum, h: Spectrum, coef: FloatArray) -> Spectrum:
     """Return the spectrum of ``f - coef @ h``, which is `f` itself if that is all."""
-    if not coef.any():
+    if not len(used := np.flatnonzero(coef)):
         return f
-    g = coef[0] * h[0] if len(coef) == 1 else coef @ h
+    span = slice(used[0], used[-1] + 1)
+    g = coef[used[0]] * h[used[0]] if len(used) == 1 else coef[span] @ h[span]
     return np.subtract(f, g, out=g)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 from tqdm.auto import tqdm
 
 from qmcest._kernels.cpu import empty_block
@@ -30,6 +31,7 @@ _BLOCK_POINTS = range(32, 2**14 + 1)
 _CHUNK_COORDINATES = 2**20
 _CHUNK_POINTS = 2**16
 _MERGED_POINTS = 2**14
+_CHUNK_VALUES = 2**22
 # A smaller request is still cut into several chunks, and for a user's function, which may
 # be slow, into less than blocks. Their number grows slowly, within these limits.
 _SHARES = range(4, 64 + 1)
@@ -155,19 +157,24 @@ class Evaluator:
     ) -> Iterator[Result]:
         """Yield, in order, the workers' summary of the values on each chunk."""
         problem, points, whole, edges, earlier = request[:5]
-        block_size, chunk_size = self._sizes(problem, whole.size)
+        most = _power_of_two(_CHUNK_VALUES // problem._traits.n_rows)
+        block_size, chunk_size = (
+            min(x, most) for x in self._sizes(problem, whole.size)
+        )
         alone = self._map is map and self._bar is None
         # With nothing to share out, small chunks can be the blocks of one, as long as that
         # leaves each sum in the order that workers would give it.
         same_sums = edges is None or chunk_size % len(whole.indices) == 0
         if alone and same_sums and chunk_size <= block_size:
             block_size = chunk_size
-            chunk_size *= max(1, _MERGED_POINTS // block_size)
+            chunk_size *= max(1, min(_MERGED_POINTS, most) // block_size)
         before, extremes, slopes = (0 if request.sampled else sys.maxsize), None, None
         if earlier is not None:
             before, extremes = earlier.count, earlier.extremes
-            if problem._traits.n_controls and earlier.sample.is_full:
-                slopes = earlier.sample.slopes
+            if problem._traits.n_regressors and earlier.sample.is_full:
+                slopes = earlier.sample.slopes(problem._traits)
+                if problem._traits.control_edges is not None:
+                    slopes = csr_array(slopes)
         task = Task(
             problem,
             points,

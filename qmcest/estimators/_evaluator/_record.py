@@ -155,8 +155,14 @@ class Record:
         if shape != self.shape or values.shape != recorded.shape:
             return False
         share = (2 * FUNCTION_ROUNDING + 16 * self.epsilon) * self.amplification
-        slack = _PORTABILITY * self.spread + share * self.magnitude
+        slack = _PORTABILITY * self.spread + share * self.magnitude + jitter(problem)
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
+
+
+def jitter(problem: Problem) -> Value:
+    """Return how far rounding may move each row of a problem that takes differences."""
+    traits = problem._traits
+    return np.tile(2**6 * traits.bias, 2) if traits.measures_bias else 0.0
 
 
 def pick_extremes(values: FloatArray, earlier: FloatArray | None = None) -> FloatArray:
@@ -181,7 +187,8 @@ def merge_extremes(a: Extremes, b: FloatArray | None) -> Extremes | FloatArray:
 
 def unexplained(values: FloatArray, slopes: FloatArray) -> FloatArray:
     """Return the outputs among (outputs + controls, n) values, less their controls."""
-    return values[: len(slopes)] - slopes @ values[len(slopes) :]
+    k = slopes.shape[0]
+    return values[:k] - slopes @ values[k:]
 
 
 def check_same_kind(is_complex: bool, expected: bool) -> None:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
 from qmcest.base._cube import BLOCK_COORDINATES
+from qmcest.base._traits import ProblemTraits, regressions
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 
 _MOST_POINTS, _FEWEST_POINTS = 2**14, 2**8
@@ -44,17 +44,15 @@ class Sample:
         """Whether there is no room for more."""
         return self.values.shape[1] == sample_size(len(self.values))
 
-    @cached_property
-    def slopes(self) -> FloatArray:
-        """The (outputs, controls) coefficients of least squares."""
-        outputs, controls = self.values[: self.n_outputs], self.values[self.n_outputs :]
-        h = controls - controls.mean(axis=1, keepdims=True)
-        scale = np.maximum(np.abs(h).max(axis=1, keepdims=True), np.finfo(float).tiny)
-        h /= scale
-        moments = h @ (outputs - outputs[:, :1]).T
-        if len(h) == 1:
-            return (moments / max(h[0] @ h[0], 1.0) / scale).T
-        return (np.linalg.lstsq(h @ h.T, moments)[0] / scale).T
+    def slopes(self, traits: ProblemTraits) -> FloatArray:
+        """Return the (outputs, controls) coefficients of least squares."""
+        if "_slopes" not in vars(self):
+            outputs, controls = np.split(self.values, [self.n_outputs])
+            slopes = np.zeros((len(outputs), len(controls)))
+            for served, own in regressions(traits):
+                slopes[served, own] = _least_squares(outputs[served], controls[own])
+            vars(self)["_slopes"] = slopes
+        return vars(self)["_slopes"]
 
     def after(self, earlier: "Sample") -> "Sample":
         """Add these values to the earlier ones, as far as there is room."""
@@ -85,3 +83,13 @@ class Sample:
                     block = points.block(part)[:, max(skip - done, 0) : n - done]
                     yield np.ascontiguousarray(block)
                 done += part.size
+
+
+def _least_squares(outputs: FloatArray, controls: FloatArray) -> FloatArray:
+    h = controls - controls.mean(axis=1, keepdims=True)
+    scale = np.maximum(np.abs(h).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    h /= scale
+    moments = h @ (outputs - outputs[:, :1]).T
+    if len(h) == 1:
+        return (moments / max(h[0] @ h[0], 1.0) / scale).T
+    return (np.linalg.lstsq(h @ h.T, moments)[0] / scale).T

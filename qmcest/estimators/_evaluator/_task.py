@@ -44,7 +44,7 @@ class Task:
     before: int  # the points that come before the request in the record's sample
     extremes: FloatArray | None  # of those points
     exponents: FloatArray | None  # of those points too
-    slopes: FloatArray | None  # of their sample, once it is full
+    slopes: Any  # of their sample once it is full, as a dense or a sparse matrix
     gradient: FloatArray | None  # by which outliers are picked
 
     def __call__(self, chunk: Chunk) -> Result:

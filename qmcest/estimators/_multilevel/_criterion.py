@@ -35,9 +35,12 @@ class LevelCriterion:
             return None
         if estimate.singular:
             return estimate.cheapest_level()
+        if estimate.floor > _MOST_BIAS * target:  # so the tolerance is out of reach
+            target = 2 * estimate.floor
         if estimate.meets(target):
             return None if estimate.trusted else estimate.cheapest_level()
-        if estimate.std_error > target / math.sqrt(2):
+        room = math.sqrt(target - estimate.floor) * math.sqrt(target + estimate.floor)
+        if estimate.std_error > room / math.sqrt(2):
             return estimate.noisiest_level()
         if (level := estimate.level_for_bias()) <= self.max_level:
             return level
@@ -74,6 +77,11 @@ class LevelCriterion:
                 f"{obstacle}"
             )
         return doubt(estimate, _RARE_EVENT)
+
+
+def is_bias_dominated(estimate: Estimate, target: float) -> bool:
+    """Tell whether a bias that no level removes leaves no use for more work."""
+    return estimate.floor > _MOST_BIAS * target and estimate.error <= 2 * estimate.floor
 
 
 def doubt(estimate: Estimate, remedy: str) -> str:

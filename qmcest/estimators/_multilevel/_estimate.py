@@ -33,7 +33,12 @@ class Estimate:
         self.n_samples = sum(each.n_samples for each in levels)
         self.cost = math.fsum(each.cost for each in levels)
         self.means = [each.correction.mean for each in levels]
+        self.constant = all(each.constant for each in levels)
         self.errors = self._standard_errors()
+        self.floor = levels[0].floor  # the bias that no level removes
+        if measures := [each.measure for each in levels if each.measure]:
+            self.floor += abs(math.fsum(each.mean for each in measures))
+            self.errors = [*map(math.hypot, self.errors, (x.error for x in measures))]
         self.integral = math.fsum(self.means)
         self.std_error = math.hypot(*self.errors)  # squares could overflow
 
@@ -47,7 +52,7 @@ class Estimate:
     @cached_property
     def bias(self) -> float:
         """The estimated size of the sum of the corrections that are left out."""
-        return self._extrapolate() if self.finest else math.inf
+        return math.hypot(self._extrapolate(), self.floor) if self.finest else math.inf
 
     @property
     def error(self) -> float:
@@ -63,7 +68,7 @@ class Estimate:
     @property
     def varied(self) -> bool:
         """Whether the values have moved at all, unless they are not meant to."""
-        return self.levels[-1].constant or any(
+        return self.constant or any(
             each.fine.largest > each.rounding for each in self.levels
         )
 
@@ -134,7 +139,7 @@ class RobustEstimate(Estimate):
 
     @property
     def trusted(self) -> bool:
-        return self.levels[-1].constant or self._tail_is_light
+        return self.constant or self._tail_is_light
 
     @cached_property
     def _tail_is_light(self) -> bool:
@@ -152,7 +157,7 @@ class RobustEstimate(Estimate):
 
     def undersampled_level(self) -> int | None:
         for level, each in enumerate(self.levels[:2]):
-            if each.n_samples < _MIN_POINTS >> level and not self.levels[-1].constant:
+            if each.n_samples < _MIN_POINTS >> level and not self.constant:
                 return level
         return None
 

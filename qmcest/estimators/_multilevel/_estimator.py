@@ -202,12 +202,10 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
 
     def _replay(self, X: Any, with_error: bool) -> Replay:
         fitted = self._state
-        levels, first = (
-            as_levels(X, fitted.configuration.version),
-            fitted.increments[0][0],
+        first = fitted.increments[0][0]
+        levels = as_levels(X, fitted.configuration.version).like(
+            first.cost, first.dimension
         )
-        if first.cost <= first.dimension:  # as for a contract, whose cost is its steps
-            levels = levels.at_cost(first.cost)
         hierarchy = LevelHierarchy(levels, replace(fitted, increments=()))
         hierarchy.check_dimensions(fitted)
         return Replay(hierarchy, fitted)

@@ -102,6 +102,7 @@ class LinearizedLevels:
             np.abs(tangent.jacobian) @ spread, first.levels[0].n_samples
         )
         noise, bias = self._remainders()
+        floors = np.abs(tangent.jacobian) @ [each.floor for each in outputs]
         estimates: list[Estimate] = []
         for j, (lowest, *finer) in enumerate(zip(*levels, strict=True)):
             linear = type(first)(
@@ -118,6 +119,7 @@ class LinearizedLevels:
                     varied=flat or linear.varied,
                 )
             )
+            estimates[-1].floor = floors.item(j)
         return estimates
 
     def _remainders(self) -> tuple[FloatArray, FloatArray]:
@@ -154,7 +156,7 @@ class LinearizedLevels:
         """Return the statistics of each linearized output on a level."""
         weights, own = self.tangent.jacobian, [x.levels[level] for x in self._outputs]
         kept = np.split(np.hstack([x.record.kept_outputs() for x in increments]), 2)
-        first = np.split(increments[0].means, 2)
+        first = np.split(increments[0].means[: 2 * len(own)], 2)
         corrections, fines = (
             map(
                 sample_of,
@@ -173,6 +175,9 @@ class LinearizedLevels:
                 rounding=rounding,
                 largest=correction.largest if correction.largest > rounding else 0.0,
                 jump=0.0,
+                constant=all(x.constant for x in own),
+                measure=None,
+                floor=0.0,
             )
             for correction, fine, rounding in zip(
                 corrections, fines, noise, strict=True

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from qmcest._typing import FloatArray, Value
 from qmcest.base._problem import Levels
-from qmcest.base._traits import Readout
+from qmcest.base._traits import Readout, flag_of
 from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._evaluator._request import Batch, Request
@@ -109,8 +109,8 @@ class LevelHierarchy:
                     check_same_shape(increments[level][-1].shape, state.shape)
         increment = increments[level][doubling]
         jumps = [0.0] * increment.n_outputs
-        if level == 0 and self.user_code:
-            jumps = self._sampler(0).jumps(increments[0][: doubling + 1]).tolist()
+        if level == 0:
+            jumps = self._sampler(0).hidden(increments[0][: doubling + 1]).tolist()
         new = [
             self._estimate(k, level, increment, jump) for k, jump in enumerate(jumps)
         ]
@@ -170,6 +170,11 @@ class LevelHierarchy:
         """Whether the levels are a user's own."""
         return self._sampler(0).problem._traits.user_code
 
+    @property
+    def bias_remedy(self) -> str:
+        """How to reduce any bias that no level removes."""
+        return self._sampler(0).problem._traits.bias_remedy
+
     def read(self, *names: str) -> list[Value]:
         """Return attributes of the estimates, each in the shape of the integral."""
         return [self._gather(self.estimates, name) for name in names]
@@ -201,8 +206,11 @@ class LevelHierarchy:
         levels = self.outputs[k].levels.copy() if self.outputs else []
         traits = self._sampler(level).problem._traits
         old = levels[level] if level < len(levels) else None
-        new = add_increment(old, increment, k, bool(traits.constant))
-        levels[level : level + 1] = [new._replace(jump=jump)]
+        new = add_increment(old, increment, k, flag_of(traits.constant, k))
+        floor = (
+            traits.bias.item(k) if isinstance(traits.bias, np.ndarray) else traits.bias
+        )
+        levels[level : level + 1] = [new._replace(jump=jump, floor=floor)]
         rule = RULES[self.state.configuration.settings["stopping"]]
         return rule(levels, any_order=traits.user_code)
 

@@ -8,7 +8,11 @@ from sklearn.exceptions import ConvergenceWarning
 from qmcest._warnings import warn
 from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._evaluator._request import Batch, Request
-from qmcest.estimators._multilevel._criterion import LevelCriterion, doubt
+from qmcest.estimators._multilevel._criterion import (
+    LevelCriterion,
+    doubt,
+    is_bias_dominated,
+)
 from qmcest.estimators._multilevel._hierarchy import LevelHierarchy, MultilevelState
 from qmcest.estimators._run import Progress, Run
 
@@ -94,7 +98,9 @@ class MultilevelRun(_Steps):
             self._criterion.shortfall(
                 each,
                 target,
-                hierarchy.tolerance.advice(integral, error, k) or self._obstacle,
+                hierarchy.bias_remedy
+                if is_bias_dominated(each, target)
+                else hierarchy.tolerance.advice(integral, error, k) or self._obstacle,
             )
             for k, (each, target) in enumerate(pairs)
         )

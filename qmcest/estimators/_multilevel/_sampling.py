@@ -14,7 +14,7 @@ from qmcest.base._problem import Levels
 from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
 from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._request import Batch, Request
-from qmcest.estimators._rules import SliceMeans, gap_height
+from qmcest.estimators._rules import SliceMeans, gap_height, unseen_event
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
 
@@ -30,7 +30,7 @@ class Increment:
 
     dimension: int
     cost: float  # of one point
-    means: FloatArray  # (corrections + fine values, replicates)
+    means: FloatArray  # (corrections + fine values + any measures of bias, replicates)
     record: Record
 
     @property
@@ -41,7 +41,7 @@ class Increment:
     @property
     def n_outputs(self) -> int:
         """The number of corrections, and of fine values."""
-        return len(self.means) // 2
+        return self.record.n_outputs // 2
 
 
 def added_points(doubling: int) -> int:
@@ -133,6 +133,17 @@ class LevelSampler:
         means = sums[:, :, 0] / added_points(doubling)
         return Increment(self.problem.dimension, self.cost, means, seen)
 
+    def hidden(self, increments: Sequence[Increment]) -> FloatArray:
+        """Return the height of what the points may overlook in each output."""
+        record, k = increments[-1].record, increments[-1].n_outputs
+        chance = unseen_event(1.0, len(self.replicates) << len(increments) - 1)
+        unseen = np.zeros(2 * k) + self.problem._unseen_mass(
+            record.low, record.high, chance
+        )
+        if not self.problem._traits.user_code:
+            return unseen[:k] / chance
+        return np.maximum(unseen[:k] / chance, self.jumps(increments))
+
     def jumps(
         self, increments: Sequence[Increment], weights: FloatArray | None = None
     ) -> FloatArray:
@@ -171,7 +182,7 @@ class LevelSampler:
             Request(self.problem, points, chunk, np.arange(n + 1), note=self.note)
         )
         count = seen.n_outputs // 2
-        return values[check_int("output", k, high=count - 1) :: count]
+        return values[check_int("output", k, high=count - 1) : 2 * count : count]
 
     def recognizes(self, doubling: int, increment: Increment) -> bool:
         """Tell whether an increment came from this level of this problem."""

@@ -36,10 +36,12 @@ class LevelStatistics(NamedTuple):
     fine: Sample
     n_samples: int  # in all replicates
     cost: float  # of all of them
-    constant: bool  # by construction
+    constant: bool  # its correction, by construction
     rounding: float  # how far it may move a fine value, and so a correction
     largest: float  # deviation of a correction, or 0 if that is only rounding
     jump: float = 0.0  # the height of any that the points may overlook
+    measure: Sample | None = None  # of a bias that no level removes, as a correction
+    floor: float = 0.0  # a bias that is known beforehand
 
 
 def add_increment(
@@ -52,8 +54,11 @@ def add_increment(
     rounding = FUNCTION_ROUNDING * max(-fine.low, fine.high)
     largest = correction.largest if correction.largest > rounding else 0.0
     cost = n_samples * increment.cost
+    row, measure = k + 2 * increment.n_outputs, None
+    if row < len(increment.means):
+        measure = _update(old.measure if old else None, increment, row)
     return LevelStatistics(
-        correction, fine, n_samples, cost, constant, rounding, largest
+        correction, fine, n_samples, cost, constant, rounding, largest, measure=measure
     )
 
 

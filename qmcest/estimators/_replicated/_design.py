@@ -85,7 +85,7 @@ def check_design(
             f"and {sampler!r} is not. Use its default randomization."
         )
     sampler._check_size(design.n_points, problem.dimension, "n_points")
-    n_controls = problem._traits.n_controls if rule else 0
+    n_controls = problem._traits.n_regressors if rule else 0
     needed = n_controls + 2
     if rule == "internal" and not traits.extensible:
         raise ValueError(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from qmcest._typing import FloatArray
+from qmcest.base._traits import ProblemTraits, regressions
 from qmcest.estimators._regressor import orthonormalize, standardize
 
 # A sample more skewed than this has shown its long tail, which has widened it already.
@@ -73,6 +74,19 @@ def mean_interval(
     std_error = spread * np.sqrt((1 + leverage) / freedom)
     half_width = std_error * _quantile(z, freedom, alpha)
     return Interval(centre, std_error, half_width)
+
+
+def regressed_interval(
+    y: FloatArray, alpha: float, controls: Controls, traits: ProblemTraits
+) -> Interval:
+    """Return the interval for each column of `y`, regressed on its own controls."""
+    if traits.control_edges is None:
+        return mean_interval(y, alpha, controls)
+    parts = np.array(mean_interval(y, alpha))
+    for served, own in regressions(traits):
+        mine = Controls(controls.replicates[:, own], controls.means[own])
+        parts[:, served] = mean_interval(y[:, served], alpha, mine)
+    return Interval(*parts)
 
 
 def _quantile(z: FloatArray, freedom: float, alpha: float) -> FloatArray:

@@ -14,6 +14,7 @@ from qmcest._typing import FloatArray, IndexArray
 from qmcest.base._logs import shifted
 from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
+from qmcest.base._traits import regressions
 from qmcest.estimators._controls import (
     check_control_means,
     controlled,
@@ -31,6 +32,7 @@ from qmcest.estimators._replicated._interval import (
     Controls,
     Interval,
     mean_interval,
+    regressed_interval,
 )
 from qmcest.estimators._replicated._tally import Tally, joined, missing
 from qmcest.estimators._rules import unseen_event
@@ -96,7 +98,7 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
     ) -> None:
         super().__init__(problem, configuration, goal)
         self.method, self.rule = method, method.rule
-        self.n_controls = problem._traits.n_controls
+        self.n_regressors = problem._traits.n_regressors
         # Fits that were stored in format 1 have no such setting, and no tent map.
         tent = configuration.settings.get("tent", False) and self.traits.lattice
         self.points = PointSets(
@@ -121,7 +123,7 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         old, design = self.state.tally if self.state else None, self._next_design()
         edges = self._segments(design).edges
         require_memory(
-            64 * (1 + self.n_controls) * design.n_replicates * (len(edges) - 1),
+            64 * self.problem._traits.n_rows * design.n_replicates * (len(edges) - 1),
             f"n_replicates={design.n_replicates:,}",
             "Use fewer replicates with more n_points.",
         )
@@ -189,13 +191,19 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         )
         return means - means.mean(axis=1, keepdims=True)
 
+    def control_means(self, state: ReplicatedState) -> FloatArray:
+        return state.tally.means[len(state.coef) :].mean(axis=1)
+
     def std_error(self, state: ReplicatedState) -> FloatArray:
         return state.std_error
 
     def judge(self, state: ReplicatedState, sums: Combination) -> LinearError:
         tally = Tally(state.edges, sums.rows(state.sums), sums.record)
         diagnosis = sums.diagnosis(self.method.alpha)
-        interval, doubt = self._widened(tally, sums.coef, diagnosis, Jumps(self.points))
+        # The controls of many outputs may be more than there are replicates.
+        plain = self.problem._traits.control_edges is not None
+        interval = self._about_mean(tally, sums.coef, plain)
+        interval, doubt = self._widened(tally, interval, diagnosis, Jumps(self.points))
         _, std_error, error = interval.around(sums.means)
         return LinearError(error, doubt, std_error)
 
@@ -219,29 +227,34 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         diagnosis = Diagnosis(
             self.problem, tally.record, tails, coef, self.method.alpha
         )
-        interval, doubt = self._widened(tally, coef, diagnosis, self.jumps)
+        interval = self._about_mean(tally, coef)
+        interval, doubt = self._widened(tally, interval, diagnosis, self.jumps)
+        if self.problem._traits.measures_bias:
+            biases = self._independent_means(tally)[:, len(coef) :]
+            interval.half_width[:] += mean_interval(
+                biases, self.method.alpha
+            ).half_width
         replicates = controlled(tally.means, coef, self.problem).T
         return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
 
-    def _widened(
-        self, tally: Tally, coef: FloatArray, diagnosis: Diagnosis, jumps: Jumps
-    ) -> tuple[Interval, NDArray[np.int8]]:
-        """Return the interval about the mean, with the allowances of the shared rules."""
-        k, alpha = len(coef), self.method.alpha
-        count, n = tally.design
+    def _about_mean(
+        self, tally: Tally, coef: FloatArray, plain: bool = False
+    ) -> Interval:
+        """Return the interval about the mean. If `plain`, take the coefficients as given."""
+        k, alpha, traits = len(coef), self.method.alpha, self.problem._traits
         units = self._independent_means(tally)
-        if self.rule == "replicates" or count == 1:
-            controls = Controls(units[:, k:], self.problem._traits.control_means)
-            interval = mean_interval(units[:, :k], alpha, controls)
-        else:
-            replicates = controlled(tally.means, coef, self.problem).T
-            spent = (
-                self.n_controls * len(replicates) / len(self._rows(tally))
-                if self.rule
-                else 0
-            )
-            interval = mean_interval(replicates, alpha, spent=spent)
+        if not plain and (self.rule == "replicates" or tally.design.n_replicates == 1):
+            controls = Controls(units[:, k:], traits.control_means)
+            return regressed_interval(units[:, :k], alpha, controls, traits)
+        replicates = controlled(units.T, coef, self.problem).T
+        share = len(replicates) / len(self._rows(tally)) if self.rule else 0
+        return mean_interval(replicates, alpha, spent=self.n_regressors * share)
 
+    def _widened(
+        self, tally: Tally, interval: Interval, diagnosis: Diagnosis, jumps: Jumps
+    ) -> tuple[Interval, NDArray[np.int8]]:
+        """Add the allowances of the shared rules to an interval."""
+        alpha, (count, n) = self.method.alpha, tally.design
         skewed = -ndtri(alpha / 2) * diagnosis.inflation * interval.std_error
         error = np.maximum(interval.half_width, skewed)
         # All the replicates may fall on one side of a jump within its slice.
@@ -251,20 +264,23 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
 
     def _check_control_means(self, tally: Tally) -> None:
         """Warn of each control whose own interval is far from its given mean."""
-        if self.n_controls:
+        if self.n_regressors:
             units = self._independent_means(tally)[:, tally.record.n_outputs :]
             seen, _, errors = mean_interval(units, 0.01)
             check_control_means(self.problem, tally.record, seen, errors.item)
 
     def _segments(self, design: Design) -> Segments:
-        return cut(design, self.rule, self.traits, self.n_controls)
+        return cut(design, self.rule, self.traits, self.n_regressors)
 
     def _fit_coefficients(self, tally: Tally) -> FloatArray:
-        k, coef = tally.record.n_outputs, self.method.coef
-        if isinstance(coef, np.ndarray):
-            return fixed_coefficients(coef, k, self.n_controls)
-        rows = self._rows(tally)
-        return coef._solve(rows[:, k:], rows[:, :k])
+        k, rule, traits = tally.record.n_outputs, self.method.coef, self.problem._traits
+        if isinstance(rule, np.ndarray):
+            return fixed_coefficients(rule, k, traits)
+        outputs, controls = np.hsplit(self._rows(tally), [k])
+        coef = np.zeros((k, traits.n_controls))
+        for served, own in regressions(traits):
+            coef[served, own] = rule._solve(controls[:, own], outputs[:, served])
+        return coef
 
     def _rows(self, tally: Tally) -> FloatArray:
         """Return the means that the rule fits coefficients to, one in each row."""

@@ -215,6 +215,13 @@ def contracts_since_format_2():
     out = {"knock": "down-and-out", "rebate": 2}
     return {
         "curve": finance.AsianOption(plain, 100, 1, n_steps=3, past_fixings=[90]),
+        "book": finance.Book(
+            [finance.AsianOption(plain, 100, t, n_steps=2) for t in (1, 2)]
+        ),
+        "greeks": finance.Greeks(
+            finance.BarrierOption(plain, 100, 1, 90, n_steps=3, **out)
+        ),
+        "level_greeks": finance.Greeks(finance.EuropeanOption(heston, 100, 1)),
         "heston": finance.BarrierOption(heston, 100, 1, 90, **out),
         "rough_heston": finance.EuropeanOption(heston.replace(xi=1), 100, 1),
         "merton": finance.LookbackOption(merton, 1, strike=100, n_steps=3),

@@ -1,0 +1,223 @@
+"""Readers with the mean of a payoff that are smooth in the parameters of its model.
+
+They rest on the log prices being normal, given all the factors but the price's own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcest._kernels import conditional, normal, payoffs
+from qmcest._typing import FloatArray
+from qmcest.finance._average import sum_over_dates
+from qmcest.finance._claims import Claim, SummaryClaim
+from qmcest.finance._model import Model
+from qmcest.finance._paths import increments, own_noise
+from qmcest.finance._payoff import Payoff
+from qmcest.finance._readers import OnDates, Reader, Walk, trapezoid
+from qmcest.finance._time_grid import rows_of
+
+_TINY = 1e-300
+
+
+class LogPrices(NamedTuple):
+    """On some dates they are the centres plus the noise, whose increments are independent."""
+
+    centres: FloatArray  # (dates, n)
+    noise: FloatArray
+    variances: FloatArray  # of the noise; one column may serve
+
+
+def _log_prices(walk: Walk, model: Model, dates: FloatArray) -> LogPrices:
+    assert model._lognormal_share is not None
+    rows = rows_of(dates, walk.times)
+    noise, variances = own_noise(walk.times, walk.paths, model._lognormal_share)
+    centres = walk.paths.on(rows).levels() - noise[rows]
+    return LogPrices(centres, noise[rows], variances[rows])
+
+
+def _lognormal(
+    payoff: Payoff,
+    centres: FloatArray,
+    variances: FloatArray,
+    lower: FloatArray | float = -math.inf,
+    upper: FloatArray | float = math.inf,
+) -> FloatArray:
+    """Return the mean payoff on lognormal prices, paid between limits of the normal."""
+    arguments = np.empty((5, *centres.shape))
+    arguments[0], arguments[1] = centres, np.sqrt(variances)
+    arguments[2], arguments[3] = lower, upper
+    centre, slope, low, high, out = arguments.reshape(5, -1)
+    binary = payoff.shape == payoffs.BINARY
+    conditional.pay_lognormal(
+        centre, slope, payoff.strike, payoff.sign, binary, low, high, out
+    )
+    return arguments[4]
+
+
+class Conditional(Reader):
+    """The mean of a built-in payoff over part of the price's own noise."""
+
+    def __init__(self, claim: SummaryClaim) -> None:
+        self.claim, self.model, self.payoff = claim, claim.model, claim.payoffs[0]
+        self.exact = not self.model.stepped
+
+    def _dates(self, walk: Walk) -> FloatArray:
+        return self.claim.dates
+
+    def pay(self, walk: Walk) -> FloatArray:
+        dates = self._dates(walk)
+        logs = walk.shared(_log_prices, dates.tobytes(), self.model, dates)
+        return self._mean(logs._replace(centres=logs.centres + walk.shift), walk)
+
+    def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
+        raise NotImplementedError
+
+
+class Final(Conditional):
+    """The final price is lognormal."""
+
+    def __init__(self, claim: SummaryClaim) -> None:
+        super().__init__(claim)
+        self.constant = self.model.n_factors == 1
+
+    def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
+        centres, variances = logs.centres[-1], logs.variances[-1]
+        return self.claim.discount * _lognormal(self.payoff, centres, variances)
+
+
+class Average(Conditional):
+    """The mean log price is normal, and an average rises along a line with it."""
+
+    def __init__(self, claim: SummaryClaim, continuous: bool) -> None:
+        super().__init__(claim)
+        self.continuous, self.exact = continuous, self.exact and not continuous
+        single = len(claim.dates) == 1 and not continuous
+        alone = single or self.payoff.statistic == payoffs.GEOMETRIC
+        self.constant = alone and self.model.n_factors == 1
+
+    def _dates(self, walk: Walk) -> FloatArray:
+        if not self.continuous:
+            return self.claim.dates
+        return walk.times[: rows_of(self.claim.dates, walk.times).item() + 1]
+
+    def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
+        payoff, d = self.payoff, len(logs.centres)
+        weights, past, past_log = (
+            np.full(d, payoff.share / d),
+            payoff.past,
+            payoff.past_log,
+        )
+        if self.continuous:
+            spot, both = (
+                self.model.spot * math.exp(walk.shift),
+                trapezoid(self._dates(walk)),
+            )
+            weights, past, past_log = both[1:], both[0] * spot, both[0] * math.log(spot)
+        later = weights[::-1].cumsum()[::-1, np.newaxis]
+        covariances = (later * increments(logs.variances)).cumsum(axis=0)
+        variance = weights @ covariances + _TINY
+        if payoff.statistic == payoffs.GEOMETRIC:
+            mean = _lognormal(payoff, past_log + weights @ logs.centres, variance)
+            return self.claim.discount * mean
+        slopes = np.zeros(logs.centres.shape) + covariances / np.sqrt(variance)
+        rest = (
+            logs.centres + logs.noise - covariances * (weights @ logs.noise / variance)
+        )
+        terms = payoff.strike - past, payoff.sign, payoff.shape == payoffs.BINARY
+        mean = sum_over_dates(np.log(d * weights), 1.0, slopes, rest, *terms)
+        return self.claim.discount * mean
+
+
+class Extreme(Conditional):
+    """The noise up to the first date multiplies every price, and so their extreme."""
+
+    def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
+        rest = logs.centres + logs.noise - logs.noise[0]
+        pick = np.max if self.payoff.statistic == payoffs.MAXIMUM else np.min
+        mean = _lognormal(self.payoff, pick(rest, axis=0), logs.variances[0])
+        return self.claim.discount * mean
+
+
+class Survival(Conditional):
+    """Each step is drawn given that it survives the barrier, and weighted by its chance.
+
+    That is the one-step survival of Glasserman and Staum (2001). The knock-in is the sum
+    over the dates of the chance of a first hit times the European option's value there,
+    which leaves out the noise of all that follows. The knock-out is the rest of the European.
+    """
+
+    def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
+        payoff, barrier = self.payoff, self.payoff.barrier
+        assert barrier is not None
+        side, level = -1 if barrier.up else 1, math.log(barrier.price)
+        deviations = np.sqrt(increments(logs.variances)) + 1e-100
+        tails = _cdf(-side * increments(logs.noise) / deviations)
+        steps = increments(logs.centres)
+        # The mean of each log price given survival so far, and the chance of surviving it.
+        means, chances = np.empty((2, *steps.shape))
+        x = 0.0
+        for k, deviation in enumerate(side * deviations):
+            means[k] = x + steps[k]
+            chances[k] = _cdf((means[k] - level) / deviation)
+            x = means[k] - deviation * _quantile(chances[k] * tails[k])
+        alive = chances.cumprod(axis=0)
+        limits = (level - means) / deviations
+        misses = _cdf(side * limits[:-1])
+        hits = means[:-1] + side * deviations[:-1] * _quantile(
+            misses * (1 - tails[:-1])
+        )
+        to_come = logs.centres[-1] - logs.centres[:-1]
+        values = np.empty(steps.shape)
+        values[:-1] = misses * _lognormal(
+            payoff, hits + to_come, logs.variances[-1] - logs.variances[:-1]
+        )
+        beyond = {"lower" if barrier.up else "upper": limits[-1]}
+        values[-1] = _lognormal(payoff, means[-1], deviations[-1] ** 2, **beyond)
+        mean = values[0] + (alive[:-1] * values[1:]).sum(axis=0)
+        if not barrier.knock_in:
+            mean = _lognormal(payoff, logs.centres[-1], logs.variances[-1]) - mean
+        mean *= self.claim.discount
+        return mean + self.claim.rebates(alive) if barrier.rebate else mean
+
+
+def _cdf(x: FloatArray) -> FloatArray:
+    """Overwrite a new array with its normal probabilities."""
+    normal.cdf(x.reshape(-1, x.shape[-1]))
+    return x
+
+
+def _quantile(p: FloatArray) -> FloatArray:
+    x = np.clip(p, _TINY, 1 - 2.0**-53)
+    normal.quantile(x.reshape(-1, x.shape[-1]), False)
+    return x
+
+
+class Reweighted(OnDates):
+    """Any payoff, with a likelihood ratio in place of a move of the spot.
+
+    A normal shock up to the first date can take up that move. The payoff is read with the
+    shock, with its mirror image and without it. The last is a control for the ratio, so
+    only the payoff's change with the shock adds variance: Giles's vibrato (2009).
+    """
+
+    def pay(self, walk: Walk) -> FloatArray:
+        if not walk.shift:
+            return super().pay(walk)
+        ratio, z, (plain, mirrored, centre) = walk.shared(_readings, self, self.claim)
+        x = walk.shift * ratio
+        up, down = (np.expm1(x * each - x * x / 2) for each in (z, -z))
+        return plain + (up * (plain - centre) + down * (mirrored - centre)) / 2
+
+
+def _readings(
+    walk: Walk, claim: Claim
+) -> tuple[FloatArray, FloatArray, list[FloatArray]]:
+    rows = rows_of(claim.dates, walk.times)
+    shock = claim.model._common_shock(walk.times, walk.paths, rows[0] + 1)
+    assert shock is not None
+    (deviation, z), paths = shock, walk.paths.on(rows)
+    levels = paths.levels()
+    moved = (type(paths)(levels - k * deviation * z, True) for k in (2, 1))
+    return 1 / deviation, z, [claim.alone(each) for each in (paths, *moved)]
