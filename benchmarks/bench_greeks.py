@@ -164,10 +164,10 @@ def tables() -> Iterator[Table]:
     yield Table(
         "The error bars of Greeks",
         f"The share of {N_SEEDS} seeds in which ``error_`` holds, or three times that for "
-        "``MLQMCEstimator``. Every fit converged. Contracts last a year, with 12 dates unless "
-        "they are continuous; the ``PathOption`` has 4. The references are differences of "
-        "closed forms, but for the discrete barrier's, from backward quadrature, and the "
-        "arithmetic Asian's, from preintegrated prices on 2^21 points.",
+        "``MLQMCEstimator``. Every fit converged. Contracts last a year, with 12 dates "
+        "unless they are continuous; the ``PathOption`` has 4. The references are "
+        "differences of closed forms, but for the discrete barrier's, from backward "
+        "quadrature, and the arithmetic Asian's, from preintegrated prices on 2^21 points.",
         ["contract", "estimator", "rtol", "points", "delta", "gamma", "vega"],
         [row for name in CASES for row in coverage(name)],
     )

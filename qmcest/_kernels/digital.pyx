@@ -77,6 +77,29 @@ def linear_scramble(uint64_t[:, ::1] columns not None, uint64_t key):
                     target[k] ^= noise & -(source[k] >> digit & 1)
 
 
+def interlace(const uint64_t[:, ::1] words not None, uint64_t[:, ::1] out not None):
+    """Give each row of `out` the leading digits of its share of the rows, in turns."""
+    cdef Py_ssize_t i, j, place, k, n = out.shape[1]
+    cdef const uint64_t* source
+    cdef uint64_t* target
+    cdef int before, after
+    if out.shape[0] == 0 or n == 0:
+        return
+    k = words.shape[0] // out.shape[0]
+    if k == 0 or words.shape[0] != k * out.shape[0] or words.shape[1] != n:
+        raise ValueError("Each row of the output needs as many rows of words.")
+    with nogil:
+        for j in range(out.shape[0]):
+            target = &out[j, 0]
+            for i in range(n):
+                target[i] = 0
+            for place in range(DIGITS):
+                source = &words[j * k + place % k, 0]
+                before, after = DIGITS - 1 - place // k, DIGITS - 1 - place
+                for i in range(n):
+                    target[i] |= (source[i] >> before & 1) << after
+
+
 def random_digits(uint64_t[::1] out not None, uint64_t key):
     """Fill `out` with random 52-bit integers."""
     cdef Py_ssize_t j

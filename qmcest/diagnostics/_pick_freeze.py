@@ -14,8 +14,9 @@ from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.estimators._diagnosis import unseen_mass
 from qmcest.estimators._evaluator import Evaluator, PointSets
 from qmcest.samplers._base import Sampler
+from qmcest.samplers._directions import N_DIRECTIONS
 from qmcest.samplers._padded import Padded
-from qmcest.samplers._sobol import MAX_DIMENSION, Sobol
+from qmcest.samplers._sobol import Sobol
 
 N_REPLICATES = 16
 _QUANTILE = stdtrit(N_REPLICATES - 1, 0.995)
@@ -23,7 +24,7 @@ _QUANTILE = stdtrit(N_REPLICATES - 1, 0.995)
 
 def sobol_in(dimension: int) -> Sampler:
     """Return scrambled Sobol' points, padded if they run out of coordinates."""
-    return Sobol() if dimension <= MAX_DIMENSION else Padded(Sobol(), MAX_DIMENSION)
+    return Sobol() if dimension <= N_DIRECTIONS else Padded(Sobol(), N_DIRECTIONS)
 
 
 def check_n_points(n_points: int | None, d: int) -> int:

@@ -13,7 +13,7 @@ from qmcest.diagnostics._pick_freeze import N_REPLICATES, PickFreeze, Scaled, Sh
 from qmcest.estimators._adaptive import AdaptiveCVCubature
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.problems._function_of_integrals import FunctionOfIntegrals
-from qmcest.samplers._sobol import MAX_DIMENSION
+from qmcest.samplers._directions import N_DIRECTIONS
 
 # An adaptive fit keeps a spectrum of each share, and their gradients as a dense matrix.
 _MOST_SHARES = 256
@@ -102,7 +102,7 @@ class Radial(PickFreeze):
         most = 1 << (N_REPLICATES * n - 1).bit_length()
         if (
             count > _MOST_SHARES
-            or self.dimension > MAX_DIMENSION
+            or self.dimension > N_DIRECTIONS
             or most < _FEWEST_POINTS
         ):
             with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:

@@ -11,24 +11,40 @@ from qmcest.samplers._protocol import Stream
 from qmcest.samplers._shift import ShiftedStream
 
 DIGITS = 52
+MAX_INTERLACING = 16
 
 
-def binary_stream(columns: WordArray, randomize: str | None, key: int) -> Stream:
-    """Randomize the sequence whose (d, m) generating matrices are 52-bit `columns`."""
+def binary_stream(
+    columns: WordArray, randomize: str | None, key: int, interlacing: int = 1
+) -> Stream:
+    """Randomize the sequence whose generating matrices are rows of 52-bit `columns`."""
     if randomize == "shift":
-        return ShiftedStream(_LinearStream(columns, None, key), key)
+        return ShiftedStream(_LinearStream(columns, None, key, interlacing), key)
     if randomize == "owen":
-        return _NestedStream(_LinearStream(columns, None, key), key)
-    return _LinearStream(columns, randomize, key)
+        return _NestedStream(_LinearStream(columns, None, key), key, interlacing)
+    return _LinearStream(columns, randomize, key, interlacing)
+
+
+def _interlaced(words: WordArray, k: int) -> WordArray:
+    """Make one row of each `k`, whose leading digits take turns."""
+    if k == 1:
+        return words
+    out = np.empty((len(words) // k, words.shape[1]), dtype=np.uint64)
+    digital.interlace(words, out)
+    return out
 
 
 class _LinearStream:
     """A sequence with an optional linear scramble and digital shift."""
 
-    def __init__(self, columns: WordArray, randomize: str | None, key: int) -> None:
+    _interlacing = 1  # also in engines that were pickled before there was a choice
+
+    def __init__(
+        self, columns: WordArray, randomize: str | None, key: int, interlacing: int = 1
+    ) -> None:
         self._columns, self._randomize, self._key = columns, randomize, key
-        self._ready = columns[:, :0]
-        self._shift = np.zeros(len(columns), dtype=np.uint64)
+        self._ready, self._interlacing = columns[:, :0], interlacing
+        self._shift = np.zeros(len(columns) // interlacing, dtype=np.uint64)
         if randomize is not None:
             digital.random_digits(self._shift, derive_key(key, 0))
 
@@ -43,7 +59,7 @@ class _LinearStream:
             ready = self._columns[:, : count // 8 * 8 + 8].copy()
             if self._randomize == "lms":
                 digital.linear_scramble(ready, derive_key(self._key, 1))
-            self._ready = ready
+            self._ready = ready = _interlaced(ready, self._interlacing)
         return ready
 
 
@@ -51,7 +67,13 @@ class _LinearStream:
 class _NestedStream:
     points: Stream
     key: int
+    interlacing: int = 1
 
     def fill(self, out: FloatArray, start: int) -> None:
-        self.points.fill(out, start)
-        nested.scramble(self.key, out)
+        k = self.interlacing
+        parts = out if k == 1 else np.empty((k * len(out), out.shape[1]))
+        self.points.fill(parts, start)
+        nested.scramble(self.key, parts)
+        if k > 1:
+            words = _interlaced(np.ldexp(parts, DIGITS).astype(np.uint64), k)
+            np.ldexp(words + 0.5, -DIGITS, out=out)

@@ -11,4 +11,4 @@ def read_point_set(path: _formats.FilePath) -> Sampler:
     found = _formats.read(path)
     if isinstance(found, _formats.LatticeFile):
         return Lattice(found.vector, n_points=found.n_points)
-    return DigitalNet(found.columns, found.base, n_digits=found.n_digits)
+    return DigitalNet._of(found)

@@ -10,7 +10,7 @@ from qmcest._typing import WordArray
 from qmcest._validation import check_int
 from qmcest.samplers import _formats
 from qmcest.samplers._base import Sampler
-from qmcest.samplers._binary import DIGITS, binary_stream
+from qmcest.samplers._binary import DIGITS, MAX_INTERLACING, binary_stream
 from qmcest.samplers._digital import digital_stream, digital_traits
 from qmcest.samplers._integers import DigitArray, check_base, check_integers, digits_in
 from qmcest.samplers._prefixes import fewest_net_points
@@ -37,6 +37,8 @@ class DigitalNet(Sampler):
     n_digits : int, default=None
         The number of rows, if the columns are integers. The default is the number of
         digits of the largest.
+    interlacing : int, default=1
+        As for :class:`Sobol`, in base 2. Each coordinate takes so many of the matrices.
 
     Examples
     --------
@@ -52,6 +54,8 @@ class DigitalNet(Sampler):
     array([[0.25, 0.5 ]])
     """
 
+    interlacing = 1  # also for pickles from before there was a choice
+
     def __init__(
         self,
         matrices: ArrayLike,
@@ -59,11 +63,13 @@ class DigitalNet(Sampler):
         randomize: str | None = "lms",
         *,
         n_digits: int | None = None,
+        interlacing: int = 1,
     ) -> None:
         self.matrices = matrices
         self.base = base
         self.randomize = randomize
         self.n_digits = n_digits
+        self.interlacing = interlacing
 
     @classmethod
     def from_file(cls, path: _formats.FilePath) -> Self:
@@ -72,8 +78,8 @@ class DigitalNet(Sampler):
         Parameters
         ----------
         path : str or Path
-            A file of at most 64 MiB: LDData's ``dnet`` or ``soboljk``, a net from LatNet
-            Builder, or one of Joe and Kuo's tables.
+            A file of at most 64 MiB: any net or polynomial lattice from LatNet Builder or
+            LDData, or one of Joe and Kuo's tables.
 
         Returns
         -------
@@ -83,49 +89,68 @@ class DigitalNet(Sampler):
         found = _formats.read(path)
         if not isinstance(found, _formats.NetFile):
             raise ValueError(f"{path} holds a lattice. Use Lattice.from_file.")
-        return cls(found.columns, found.base, n_digits=found.n_digits)
+        return cls._of(found)
+
+    @classmethod
+    def _of(cls, net: _formats.NetFile) -> Self:
+        made = cls(net.columns, net.base, n_digits=net.n_digits)
+        return (
+            made.set_params(interlacing=net.interlacing)
+            if net.interlacing > 1
+            else made
+        )
 
     def to_file(self, path: _formats.FilePath) -> None:
         """Write the matrices, without a randomization, in LDData's ``dnet`` format.
+
+        An interlaced net takes LatNet Builder's format, which keeps the factor.
 
         Parameters
         ----------
         path : str or Path
             The file to write.
         """
-        _formats.write_net(path, self._net())
+        net = self._net()
+        whole = len(net.columns) // net.interlacing * net.interlacing
+        _formats.write_net(path, net._replace(columns=net.columns[:whole]))
 
     def _net(self) -> _formats.NetFile:
         """Check the matrices, and return them as column integers."""
         base = check_base(self.base)
         given = check_integers("matrices", self.matrices, (2, 3))
+        k = check_int("interlacing", self.interlacing, low=1, high=MAX_INTERLACING)
+        if k > 1 and (base > 2 or k > len(given)):
+            raise ValueError(
+                f"interlacing={k} needs base 2, and {k} matrices for each coordinate, got "
+                f"base {base} and {len(given)} in all."
+            )
         largest, most = int(given.max()), digits_in(base, 64)
         if given.ndim == 3:
             check_int("Each digit in matrices", largest, high=base - 1)
             rows = min(given.shape[1], most)
             columns = _places(base, rows) @ given[:, :rows, :most]
-            return _formats.NetFile(columns, base, rows)
-        rows = next(k for k in itertools.count(1) if largest < base**k)
+            return _formats.NetFile(columns, base, rows, k)
+        rows = next(r for r in itertools.count(1) if largest < base**r)
         if self.n_digits is not None:
             rows = check_int("n_digits", self.n_digits, low=rows, high=max(rows, most))
-        return _formats.NetFile(given[:, :most], base, rows)
+        return _formats.NetFile(given[:, :most], base, rows, k)
 
     def _traits(self, d: int) -> Traits:
-        columns, base, _ = self._net()
-        self._check_dimension(d, len(columns))
+        columns, base, _, k = self._net()
+        self._check_dimension(d, len(columns) // k)
         m = min(columns.shape[1], digits_in(base))
         return digital_traits(self.randomize, base, m)
 
     def _fewest_points(self, d: int) -> int:
-        columns, base, rows = self._net()
-        return fewest_net_points(_digits(columns[:d], base, rows), base)
+        columns, base, rows, k = self._net()
+        return fewest_net_points(_digits(columns[: d * k], base, rows), base)
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
-        columns, base, rows = self._net()
-        columns = columns[:d, : digits_in(base)]
+        columns, base, rows, k = self._net()
+        columns = columns[: d * k, : digits_in(base)]
         if base == 2:
             aligned = columns << np.uint64(64 - rows) >> np.uint64(64 - DIGITS)
-            return binary_stream(aligned, self.randomize, key)
+            return binary_stream(aligned, self.randomize, key, k)
         return digital_stream(_digits(columns, base, rows), base, self.randomize, key)
 
 

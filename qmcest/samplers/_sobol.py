@@ -1,19 +1,17 @@
 """The Sobol' sequence."""
 
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qmcest._kernels import digital
 from qmcest._typing import WordArray
+from qmcest._validation import check_int
 from qmcest.samplers._base import Sampler
-from qmcest.samplers._binary import DIGITS, binary_stream
+from qmcest.samplers._binary import DIGITS, MAX_INTERLACING, binary_stream
 from qmcest.samplers._digital import digital_traits
+from qmcest.samplers._directions import N_DIRECTIONS, direction_numbers
 from qmcest.samplers._protocol import Stream, Traits
-
-MAX_DIMENSION = 21201
 
 
 class Sobol(Sampler):
@@ -28,6 +26,10 @@ class Sobol(Sampler):
         ``"lms"`` is a linear matrix scramble followed by a digital shift. ``"owen"`` is
         the nested uniform scramble: it has the same variance and errors that are closer
         to normal, and takes longer. ``"shift"`` adds a random vector modulo 1.
+    interlacing : int, default=1
+        Each coordinate interlaces the digits of so many of the sequence's, after they have
+        been scrambled (Dick, 2011). The error of a smooth integrand then falls as
+        ``n**-(interlacing + 1/2)``, but that shows only in a few dimensions. At most 16.
 
     Examples
     --------
@@ -39,31 +41,29 @@ class Sobol(Sampler):
            [0.75, 0.25]])
     """
 
-    def __init__(self, randomize: str | None = "lms") -> None:
+    interlacing = 1  # also for pickles from before there was a choice
+
+    def __init__(self, randomize: str | None = "lms", *, interlacing: int = 1) -> None:
         self.randomize = randomize
+        self.interlacing = interlacing
 
     def _traits(self, d: int) -> Traits:
-        self._check_dimension(d, MAX_DIMENSION)
+        k = check_int("interlacing", self.interlacing, low=1, high=MAX_INTERLACING)
+        self._check_dimension(d, N_DIRECTIONS // k)
         return digital_traits(self.randomize, 2, DIGITS)
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
-        columns = _columns(min(1 << d.bit_length(), MAX_DIMENSION))[:d]
-        return binary_stream(columns, self.randomize, key)
+        count = d * (k := int(self.interlacing))
+        columns = _columns(min(1 << count.bit_length(), N_DIRECTIONS))[:count]
+        return binary_stream(columns, self.randomize, key, k)
 
 
 @cache
 def _columns(d: int) -> WordArray:
-    polynomials, initial = _direction_numbers()
+    polynomials, initial = direction_numbers()
     columns = np.empty((d, DIGITS), dtype=np.uint64)
     digital.sobol_columns(
         polynomials, initial[:d].astype(np.uint64, order="C"), columns
     )
     columns.flags.writeable = False
     return columns
-
-
-@cache
-def _direction_numbers() -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    path = files("qmcest.samplers") / "data" / "joe_kuo.npz"
-    with path.open("rb") as stream, np.load(stream) as table:
-        return table["polynomials"].astype(np.uint32), table["initial"]

@@ -12,6 +12,7 @@ from qmcest.samplers._files import read_point_set
 MATRICES = "4 2 1\n4 6 5\n4 6 3\n"
 DIRECTIONS = "2 1 0 1\n3 2 1 1 3\n"
 LATTICE = Lattice([1, 3, 5], None)
+POLYNOMIAL = DigitalNet([[1, 2, 5], [3, 7, 6], [5, 3, 7]], randomize=None)
 FILES = {
     "lattice": ("# lattice\n3 # d\n8 # n\n# vector\n1\n3\n5\n", LATTICE),
     "latnet-lattice": ("# Merit: 1.5\n3\n8\n1\n3\n5\n", LATTICE),
@@ -22,6 +23,29 @@ FILES = {
     "joe-kuo": ("d s a m_i\n" + DIRECTIONS, Sobol(None)),
     "soboljk": ("# soboljk\n3\n" + DIRECTIONS, Sobol(None)),
     "soboljk-columns": ("3\n3\n" + DIRECTIONS, Sobol(None)),
+    "latnet-sobol": ("3 # dimensions\n1\n1 3\n", Sobol(None)),
+    "sobol": ("# sobol\n1\n1 3\n", Sobol(None)),
+    "randomized": (
+        "3\n3\n3\n4 2 1\n4 7 5\n4 6 3\n4 2 1\n4 3 1\n4 2 1\n" + MATRICES,
+        Sobol(None),
+    ),
+    # Over x^3 + x + 1, the digits of 1, x + 1 and x^2 are 00101, 01110 and 10111.
+    "polynomial": ("3\n3\n11\n1\n3\n4\n", POLYNOMIAL),
+    "plattice": ("# plattice\n2\n3\n3\n11\n1\n3\n4\n", POLYNOMIAL),
+    "interlaced-polynomial": (
+        "3\n2 // factor\n6 // components\n3\n11\n1\n3\n4\n1\n3\n4\n",
+        DigitalNet(POLYNOMIAL.matrices * 2, randomize=None, interlacing=2),
+    ),
+    "interlaced": (
+        "3\n2\n6\n3\n3\n" + MATRICES * 2,
+        DigitalNet(
+            [[4, 2, 1], [4, 6, 5], [4, 6, 3]] * 2, randomize=None, interlacing=2
+        ),
+    ),
+    "interlaced-sobol": (
+        "3\n2\n6\n1\n1 3\n1 3 1\n1 1 1\n1 1 3 3\n",
+        Sobol(None, interlacing=2),
+    ),
 }
 SAVED = {
     "clean": str.encode,
@@ -72,6 +96,7 @@ def test_wide_columns_are_exact(rows, save):
         Lattice([1, 3]),
         Lattice([1, 55 + 89], n_points=89),
         DigitalNet([[1, 2], [2, 3]], n_digits=5),
+        DigitalNet([[1, 2], [2, 3], [3, 1], [2, 1], [1, 1]], interlacing=2),
         DigitalNet([[2**64 - 1], [2**63]]),
         DigitalNet(np.random.default_rng(0).integers(5, size=(2, 4, 3)), 5),
     ],
@@ -100,7 +125,9 @@ def test_round_trip(sampler, tmp_path):
         ("# lattice\n2\n8000\n1\n3,001\n", "line 5: expected 1 number, found 2"),
         ("1000000000000\n8\n1\n", "line 1: the dimension must be"),
         (f"1\n{10**30}\n1\n", "line 2: the number of points must be"),
-        ("1 n/a\n2 5\n", "line 2: the index must be 1.* Line 1 holds text"),
+        ("1 n/a\n2 5\n", "line 1: expected a whole number .*'n/a'.* title"),
+        ("d s a m\n2 1 0 l\n3 2 1 1 3\n", "line 2: expected a whole number .*'l'"),
+        ("z 1 0 1\n3 2 1 1 3\n", "line 1: expected a whole number .*'z'"),
         ("1 1\n3 5\n", "line 2: the index must be 2"),
         ("4\n3\n3\n3\n" + MATRICES, "line 1: the base must be a prime"),
         ("2\n3\n1000\n3\n" + MATRICES, "line 3: expected at most 64 columns"),
@@ -113,7 +140,14 @@ def test_round_trip(sampler, tmp_path):
         ("2 1 0 1\n3 2 1 1 2\n", "line 2: initial number 2 must be odd"),
         ("2 1 0 1\n3 2 1 1 5\n", "line 2: initial number 2 must be odd and below 4"),
         ("4\n" + DIRECTIONS, "line 3: the file ends here"),
-        ("# plattice\n2\n1\n3\n11\n1\n", "plattice format, which is not supported"),
+        ("# dshift\n2\n1\n3\n1\n", "dshift format, which holds a randomization"),
+        ("# plattice\n2\n1\n3\n7\n1\n", "line 5: the modulus of degree 3 must be"),
+        ("2\n3\n11\n1\n8\n", "line 5: a polynomial must be from 0 to 7"),
+        ("3\n3\n11\n1\n3\n", "line 5: the file ends here"),
+        ("4\n1\n1 3\n1 3\n", "line 4: expected 3 numbers"),
+        ("1\n2\n3\n3\n3\n" + MATRICES, "line 3: the number of components must be 2"),
+        ("3\n3\n3\n" + MATRICES * 2, "should end after 3 lines of data, or 9"),
+        ("3\n3\n3\n" + MATRICES * 3, "the last is not the first times"),
         ("words\n" * 20, "line 11: expected numbers"),
         pytest.param("1 " * 20_000, "line 1: a file may have", id="long-line"),
     ],

@@ -31,7 +31,11 @@ def check_rows_are_independent(
     check_same_kind(
         record.is_complex ^ (len(values) != len(few.values)), record.is_complex
     )
-    slack = record.spread / 100 + FUNCTION_ROUNDING * record.magnitude + jitter(problem)
+    slack = (
+        record.spread / 100
+        + FUNCTION_ROUNDING * record.magnitude
+        + jitter(problem, len(values))
+    )
     same = np.abs(values - few.values) <= slack[:, np.newaxis]
     # A function with noise of its own differs even on the same batch.
     if same.all() or not np.array_equal(

@@ -155,14 +155,18 @@ class Record:
         if shape != self.shape or values.shape != recorded.shape:
             return False
         share = (2 * FUNCTION_ROUNDING + 16 * self.epsilon) * self.amplification
-        slack = _PORTABILITY * self.spread + share * self.magnitude + jitter(problem)
+        slack = (
+            _PORTABILITY * self.spread
+            + share * self.magnitude
+            + jitter(problem, len(values))
+        )
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
 
 
-def jitter(problem: Problem) -> Value:
+def jitter(problem: Problem, n_rows: int) -> Value:
     """Return how far rounding may move each row of a problem that takes differences."""
     traits = problem._traits
-    return np.tile(2**6 * traits.bias, 2) if traits.measures_bias else 0.0
+    return np.resize(2**6 * traits.bias, n_rows) if traits.measures_bias else 0.0
 
 
 def pick_extremes(values: FloatArray, earlier: FloatArray | None = None) -> FloatArray:

@@ -35,11 +35,12 @@ class LevelCriterion:
             return None
         if estimate.singular:
             return estimate.cheapest_level()
-        if estimate.floor > _MOST_BIAS * target:  # so the tolerance is out of reach
+        if _is_out_of_reach(estimate, target):
             target = 2 * estimate.floor
         if estimate.meets(target):
             return None if estimate.trusted else estimate.cheapest_level()
-        room = math.sqrt(target - estimate.floor) * math.sqrt(target + estimate.floor)
+        floor = min(estimate.floor, _MOST_BIAS * target)
+        room = math.sqrt(target - floor) * math.sqrt(target + floor)
         if estimate.std_error > room / math.sqrt(2):
             return estimate.noisiest_level()
         if (level := estimate.level_for_bias()) <= self.max_level:
@@ -81,7 +82,11 @@ class LevelCriterion:
 
 def is_bias_dominated(estimate: Estimate, target: float) -> bool:
     """Tell whether a bias that no level removes leaves no use for more work."""
-    return estimate.floor > _MOST_BIAS * target and estimate.error <= 2 * estimate.floor
+    return _is_out_of_reach(estimate, target) and estimate.error <= 2 * estimate.floor
+
+
+def _is_out_of_reach(estimate: Estimate, target: float) -> bool:
+    return estimate.floor - 4 * estimate.doubt_of_floor > _MOST_BIAS * target
 
 
 def doubt(estimate: Estimate, remedy: str) -> str:

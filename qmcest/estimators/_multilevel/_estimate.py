@@ -36,8 +36,10 @@ class Estimate:
         self.constant = all(each.constant for each in levels)
         self.errors = self._standard_errors()
         self.floor = levels[0].floor  # the bias that no level removes
+        self.doubt_of_floor = 0.0  # its standard error
         if measures := [each.measure for each in levels if each.measure]:
             self.floor += abs(math.fsum(each.mean for each in measures))
+            self.doubt_of_floor = math.hypot(*(each.error for each in measures))
             self.errors = [*map(math.hypot, self.errors, (x.error for x in measures))]
         self.integral = math.fsum(self.means)
         self.std_error = math.hypot(*self.errors)  # squares could overflow

@@ -102,7 +102,9 @@ class LinearizedLevels:
             np.abs(tangent.jacobian) @ spread, first.levels[0].n_samples
         )
         noise, bias = self._remainders()
-        floors = np.abs(tangent.jacobian) @ [each.floor for each in outputs]
+        floors = np.abs(tangent.jacobian) @ [
+            (x.floor, x.doubt_of_floor) for x in outputs
+        ]
         estimates: list[Estimate] = []
         for j, (lowest, *finer) in enumerate(zip(*levels, strict=True)):
             linear = type(first)(
@@ -119,7 +121,7 @@ class LinearizedLevels:
                     varied=flat or linear.varied,
                 )
             )
-            estimates[-1].floor = floors.item(j)
+            estimates[-1].floor, estimates[-1].doubt_of_floor = floors[j].tolist()
         return estimates
 
     def _remainders(self) -> tuple[FloatArray, FloatArray]:

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcest._kernels import digital
 from qmcest._typing import WordArray
-from qmcest.samplers._binary import DIGITS
+from qmcest.samplers._binary import MAX_INTERLACING
 from qmcest.samplers._formats._text import (
     MAX_DIMENSION,
     FilePath,
@@ -15,9 +14,8 @@ from qmcest.samplers._formats._text import (
 )
 from qmcest.samplers._integers import MAX_BASE, digits_in, is_prime
 
-_MAX_COLUMNS = 64
+MAX_COLUMNS = 64
 _MAX_ROWS = 256
-_MAX_DEGREE = 31
 
 
 class NetFile(NamedTuple):
@@ -26,6 +24,7 @@ class NetFile(NamedTuple):
     columns: WordArray
     base: int
     n_digits: int
+    interlacing: int = 1  # so many rows then make one coordinate
 
 
 def read_dnet(lines: TextLines) -> NetFile:
@@ -33,25 +32,52 @@ def read_dnet(lines: TextLines) -> NetFile:
     base = lines.header("base", MAX_BASE, low=2)
     if not is_prime(base):
         raise lines.error(f"the base must be a prime, found {base}.")
-    return read_net(lines, base)
+    count = lines.header("dimension", MAX_DIMENSION)
+    return _read_matrices(lines, base, count)
 
 
-def read_net(lines: TextLines, base: int = 2) -> NetFile:
-    """Read the dimension, the numbers of columns and rows, and one matrix a line."""
+def read_components(lines: TextLines, interlaced: bool) -> tuple[int, int]:
+    """Read the dimension and any interlacing. Return the number of matrices, and that."""
     d = lines.header("dimension", MAX_DIMENSION)
-    size = lines.header("number of columns", base**_MAX_COLUMNS)
+    if not interlaced:
+        return d, 1
+    k = lines.header("interlacing factor", MAX_INTERLACING)
+    return lines.header("number of components", d * k, low=d * k), k
+
+
+def read_latnet(lines: TextLines, interlaced: bool = False) -> NetFile:
+    """Read a net of LatNet Builder's. Its scrambles and the scrambled net may follow."""
+    count, k = read_components(lines, interlaced)
+    net = _read_matrices(lines, 2, count, 3 * count)._replace(interlacing=k)
+    if len(net.columns) == count:
+        return net
+    original, scrambles, scrambled = np.split(net.columns, 3)
+    product = np.zeros_like(original)
+    for row in range(min(net.n_digits, scrambles.shape[1])):
+        product ^= scrambles[:, [row]] * (original >> net.n_digits - 1 - row & 1)
+    if not np.array_equal(product, scrambled):
+        raise lines.error(
+            f"the file has three sets of {count:,} matrices, but the last is not the first "
+            "times the scrambles between them."
+        )
+    return net._replace(columns=scrambled)
+
+
+def _read_matrices(lines: TextLines, base: int, *counts: int) -> NetFile:
+    """Read the numbers of columns and rows, and one matrix a line."""
+    size = lines.header("number of columns", base**MAX_COLUMNS)
     # Many files give the number of points instead. The first matrix settles which.
-    widths = [m for m in range(1, _MAX_COLUMNS + 1) if size in (m, base**m)]
+    widths = [m for m in range(1, MAX_COLUMNS + 1) if size in (m, base**m)]
     if not widths:
         raise lines.error(
-            f"expected at most {_MAX_COLUMNS} columns, or a number of points that is a "
+            f"expected at most {MAX_COLUMNS} columns, or a number of points that is a "
             f"power of {base}, found {size:,}."
         )
     rows = lines.header("number of rows", _MAX_ROWS)
     kept = min(rows, digits_in(base, 64))
     largest, dropped = base**rows - 1, base ** (rows - kept)
     matrices = []
-    for values in lines.body(d):
+    for values in lines.body(*counts):
         widths = [min(widths, key=lambda width: abs(width - len(values)))]
         lines.check_width(values, widths[0])
         lines.check_range(f"a column of {rows} digits", max(values), 0, largest)
@@ -59,52 +85,14 @@ def read_net(lines: TextLines, base: int = 2) -> NetFile:
     return NetFile(np.array(matrices), base, kept)
 
 
-def read_direction_numbers(lines: TextLines) -> NetFile:
-    """Read Joe and Kuo's format, whose header may give the dimension and the columns."""
-    single = [len(values) == 1 for values in lines.head[:2]]
-    count = lines.header("dimension", MAX_DIMENSION) - 1 if single[0] else None
-    m = (
-        lines.header("number of columns", _MAX_COLUMNS)
-        if single == [True] * 2
-        else DIGITS
-    )
-    # The first coordinate has the identity matrix, and no line.
-    polynomials, initial = [1], [[0] * _MAX_DEGREE]
-    for index, values in enumerate(lines.body(count), 2):
-        lines.check_range("the index", values[0], index, index)
-        polynomials.append(_polynomial(lines, values))
-        initial.append((values[3:] + initial[0])[:_MAX_DEGREE])
-    columns = np.empty((len(initial), min(m, DIGITS)), dtype=np.uint64)
-    digital.sobol_columns(
-        np.array(polynomials, np.uint32), np.array(initial, np.uint64), columns
-    )
-    return NetFile(columns, 2, DIGITS)
-
-
-def _polynomial(lines: TextLines, values: list[int]) -> int:
-    """Check one line of direction numbers, and return all the bits of its polynomial."""
-    if len(values) < 4:
-        raise lines.error(f"expected at least 4 numbers, found {len(values)}.")
-    _, degree, inner, *numbers = values
-    lines.check_range("the degree", degree, 1, _MAX_DEGREE)
-    lines.check_width(values, 3 + degree)
-    lines.check_range("the inner coefficients", inner, 0, 2 ** (degree - 1) - 1)
-    for k, number in enumerate(numbers, 1):
-        if number % 2 == 0 or number >> k:
-            raise lines.error(
-                f"initial number {k} must be odd and below {2**k:,}, found {number:,}."
-            )
-    return 1 << degree | inner << 1 | 1
-
-
 def write_net(path: FilePath, net: NetFile) -> None:
-    """Write LDData's ``dnet`` format, with the number of points as its files have it."""
-    d, m = net.columns.shape
-    header = [
-        "# dnet",
-        f"{net.base} # base",
-        f"{d} # dimensions",
-        f"{net.base**m} # points, from {m} columns",
+    """Write LDData's ``dnet`` format, or LatNet Builder's for an interlaced net."""
+    (d, m), k = net.columns.shape, net.interlacing
+    header = ["# dnet", f"{net.base} # base", f"{d} # dimensions"]
+    if k > 1:
+        header = [f"{d // k} # dimensions", f"{k} # interlacing", f"{d} # components"]
+    header += [
+        f"{m} # columns" if k > 1 else f"{net.base**m} # points, from {m} columns",
         f"{net.n_digits} # rows",
         "# the columns of one generating matrix on each line",
     ]

@@ -16,7 +16,7 @@ MAX_DIMENSION = 10**6
 _MAX_LINES = 3 * MAX_DIMENSION
 _MAX_LINE_LENGTH = 20_000
 _MAX_TITLES = 10
-_LOOKAHEAD = 5  # the longest header and one line more
+_LOOKAHEAD = 6  # the longest header and one line more
 
 _SEPARATORS = str.maketrans(dict.fromkeys(",;\"'\ufeff\x1a", " "))
 # More zeros could be a group of thousands.
@@ -37,6 +37,8 @@ class TextLines:
     ----------
     head : list of list of int
         The first few lines, by which to tell the format.
+    n_single : int
+        How many of those have one number, before any has more.
     remarks : list of str
         The comments and titles before the first number, in lower case.
     format : str
@@ -48,20 +50,27 @@ class TextLines:
             raise TypeError(f"path must be a string or a Path, got {path!r:.80}.")
         self.path, self.format = Path(path), ""
         self.remarks: list[str] = []
-        self._number, self._doubt = 1, ""
+        self._number = self._start = 1
+        self._suspect: tuple[int, str] | None = None  # a title that may be spoilt data
         lines = self._parse(_decode(_read_bytes(self.path)))
         first = list(itertools.islice(lines, _LOOKAHEAD))
         if not first:
             raise self.error("the file ends without a line of numbers.")
         self.head = [line.values for line in first]
+        self.n_single = len(list(itertools.takewhile(lambda x: len(x) == 1, self.head)))
         self._lines = itertools.chain(first, lines)
 
     def error(self, message: str) -> ValueError:
         """Return an error about the line that was taken last."""
         reading = f" (read as {self.format})" if self.format else ""
-        return ValueError(
-            f"{self.path}{reading}, line {self._number}: {message}{self._doubt}"
-        )
+        number = self._number
+        if self._suspect and number == self._start:
+            number, word = self._suspect
+            otherwise = (
+                f"If that line is a title, then on line {self._start}: {message}"
+            )
+            message = f"{_not_whole(word)} {otherwise}"
+        return ValueError(f"{self.path}{reading}, line {number}: {message}")
 
     def header(self, name: str, high: int, low: int = 1) -> int:
         """Take a line of one number from `low` to `high`."""
@@ -71,14 +80,19 @@ class TextLines:
         self.check_width(values, 1)
         return self.check_range(f"the {name}", values[0], low, high)
 
-    def body(self, count: int | None) -> Iterator[list[int]]:
-        """Take the remaining lines, of which the header may have promised `count`."""
-        taken = 0
+    def body(self, count: int | None, *others: int) -> Iterator[list[int]]:
+        """Take the remaining lines: as many as any header promised, or one of `others`."""
+        taken, most = 0, max((MAX_DIMENSION if count is None else count, *others))
         while (values := self._take()) is not None:
-            if taken == (MAX_DIMENSION if count is None else count):
+            if taken == most:
                 raise self.error(f"the file should end after {taken:,} lines of data.")
             taken += 1
             yield values
+        if count is not None and taken > count and taken not in others:
+            raise self.error(
+                f"the file should end after {count:,} lines of data, or {most:,} with its "
+                f"scrambles, but has {taken:,}."
+            )
         if count is not None and taken < count:
             raise self.error(
                 f"the file ends here, after {taken:,} of the {count:,} lines of data "
@@ -107,7 +121,7 @@ class TextLines:
     def _parse(self, text: str) -> Iterator["_Line"]:
         started, titles = False, 0
         for self._number, line in enumerate(io.StringIO(text, newline=None), 1):
-            data, _, comment = line.partition("#")
+            data, _, comment = line.replace("//", "#").partition("#")
             if self._number > _MAX_LINES or len(data) > _MAX_LINE_LENGTH:
                 raise self.error(
                     f"a file may have {_MAX_LINES:,} lines of {_MAX_LINE_LENGTH:,} "
@@ -117,12 +131,12 @@ class TextLines:
             is_title = not (started or all(map(_NUMERIC.fullmatch, words)))
             if is_title and (titles := titles + 1) > _MAX_TITLES:
                 raise self.error("expected numbers by now. Is this a point-set file?")
-            if is_title and _NUMERIC.fullmatch(words[0]):
-                self._doubt = (
-                    f" Line {self._number} holds text, so it counts as a title."
-                )
+            if is_title:
+                others = [word for word in words if not _NUMERIC.fullmatch(word)]
+                spoilt = 2 * len(others) <= len(words)
+                self._suspect = (self._number, others[0]) if spoilt else None
             if words and not is_title:
-                started = True
+                started, self._start = True, self._start if started else self._number
                 yield _Line(self._number, [self._whole(word) for word in words])
             elif not started and (remark := (data + comment).translate(_SEPARATORS)):
                 self.remarks.append(remark.strip().lower())
@@ -130,10 +144,14 @@ class TextLines:
     def _whole(self, word: str) -> int:
         if match := _WHOLE.fullmatch(word):
             return int(match[1])
-        raise self.error(
-            f"expected a whole number of 0 or more, found {word!r:.40}. Write it in plain "
-            "digits: a spreadsheet may round long numbers or group their digits."
-        )
+        raise self.error(_not_whole(word))
+
+
+def _not_whole(word: str) -> str:
+    return (
+        f"expected a whole number of 0 or more, found {word!r:.40}. Write it in plain "
+        "digits: a spreadsheet may round long numbers or group their digits."
+    )
 
 
 class _Line(NamedTuple):
