@@ -52,6 +52,13 @@ _DOUBTS = {
 }
 
 
+def name_of_output(k: int, shape: tuple[int, ...]) -> str:
+    """Name an output by its index, as the user would write it."""
+    return (
+        f"Output {tuple(map(int, np.unravel_index(k, shape))) if len(shape) > 1 else k}"
+    )
+
+
 class StoppingCriterion:
     """The judgement of one round. Arrays have an entry for each output.
 
@@ -121,7 +128,11 @@ class StoppingCriterion:
     def _shortfall(self, obstacle: str) -> str:
         doubted = self._doubt > Doubt.NONE
         k = int(np.argmax(doubted if doubted.any() else ~self._within))
-        subject = "The integrand" if len(self.integral) == 1 else f"Output {k}"
+        subject = (
+            "The integrand"
+            if len(self.integral) == 1
+            else name_of_output(k, self.shape)
+        )
         if doubted[k]:
             cause = _DOUBTS[Doubt(self._doubt[k])].format(n=self.n_samples)
             return f"{subject} {cause} {obstacle}"

@@ -96,12 +96,20 @@ def test_closed_forms(option, dates):
         BarrierOption(PLAIN, 100, 1, 99, knock="down-and-in", rebate=2),
         BarrierOption(PLAIN, 100, 1, 120, knock="up-and-out", rebate=1),
         LookbackOption(PLAIN, 1, strike=110),
+        BarrierOption(PLAIN, 100, 1, 99.97, knock="down-and-in", kind="put", rebate=3),
         EuropeanOption(HESTON, 100, 1),
         EuropeanOption(HESTON.replace(kappa=1, xi=0.4), 100, 1, n_steps=2),
     ],
 )
 def test_levels(option):
     assert_holds(Greeks(option, NAMES), derivatives(option), 0.02, True)
+
+
+def test_a_barrier_that_has_been_touched_stays_so():
+    out = BarrierOption(PLAIN, 100, 1, 100, knock="down-and-out", rebate=2)
+    assert_holds(Greeks(out, NAMES), [2, 0, 0, 0, 0], levels=True)
+    plain = derivatives(EuropeanOption(PLAIN, 100, 1))
+    assert_holds(Greeks(out.replace(knock="down-and-in"), NAMES), plain, levels=True)
 
 
 def by_quadrature(option):
@@ -209,7 +217,8 @@ def test_several_assets():
     swap = BasketOption(pair.models, [1, -1], 0.4, 0, 1, n_steps=1)
     spread = np.sqrt(0.13 - 0.048)
     delta = norm.cdf(np.log(1.25) / spread + spread / 2)
-    assert_holds(Greeks(swap, "models__0__spot"), [delta], 1e-3)
+    cega = -100 * norm.pdf(norm.ppf(delta)) * 0.06 / spread
+    assert_holds(Greeks(swap, ["models__0__spot", "correlation"]), [delta, cega], 1e-3)
 
 
 def test_theta_keeps_the_equation_of_black_and_scholes():
@@ -263,10 +272,11 @@ def test_the_bias_of_a_wide_bump_is_measured_and_reported():
         assert fit.n_samples_ < 2**20
 
 
-def test_a_strike_that_no_path_reaches_is_not_a_gamma_of_0():
-    far = DigitalOption(Lognormal(100, 0.05, 0.2), 20, 1, n_steps=1)
+@pytest.mark.parametrize("kind", [DigitalOption, EuropeanOption])
+def test_a_strike_that_no_path_reaches_is_not_a_gamma_of_0(kind):
+    far = Greeks(kind(Lognormal(100, 0.05, 0.2), 20, 1, n_steps=1), "gamma")
     with pytest.warns(ConvergenceWarning, match="same value"):
-        AdaptiveCVCubature(max_samples=2**12, random_state=0).fit(Greeks(far))
+        AdaptiveCVCubature(max_samples=2**12, random_state=0).fit(far)
 
 
 def test_pipelines_workers_and_diagnostics():

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from qmcest._typing import FloatArray, Value
 from qmcest.base._problem import Levels
 from qmcest.base._traits import Readout, flag_of
+from qmcest.estimators._criterion import name_of_output
 from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._record import check_same_shape
 from qmcest.estimators._evaluator._request import Batch, Request
@@ -183,7 +184,7 @@ class LevelHierarchy:
         """Given a complaint or "" for each output, return the first with its subject."""
         for k, reason in enumerate(reasons):
             if reason:
-                subject = f"Output {k}" if self.shape else "The problem"
+                subject = name_of_output(k, self.shape) if self.shape else "The problem"
                 return f"{subject} {reason}"
         return ""
 

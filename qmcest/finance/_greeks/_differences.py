@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest.finance._book import Book
 from qmcest.finance._greeks._methods import SMOOTH, choose_method
@@ -16,6 +17,7 @@ from qmcest.finance._readers import Reader, Walk
 
 # Log prices round alike on all paths, which moves a price by about this share of the spot.
 _ROUNDING = 16 * float(np.finfo(float).eps)
+_NOISE = 2**6  # times that, on a path of many steps
 
 
 class Shifted(Reader):
@@ -121,6 +123,13 @@ class Differences:
         sizes = np.abs(self.weights[0]).sum(axis=1) + self._is_price
         scales = [_size(each) for each in book._monitorings]
         self.rounding = _ROUNDING * np.outer(scales, sizes).ravel()
+        # Where a payoff is linear its differences are rounding errors. They must not pass
+        # for variation, which would hide that no path has met a kink.
+        rough = np.outer(
+            [x.spot > SMOOTH for x in self._methods], ~self._is_price
+        ).ravel()
+        self.rounding *= np.where(rough, _NOISE, 1)
+        self._least = (rough * self.rounding)[:, np.newaxis]
 
     def combine(self, prices: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
         """Turn the values of each scenario's readers into Greeks, and measures of bias."""
@@ -129,14 +138,18 @@ class Differences:
         plain = nodes[:, :1]
         values, biases = self.weights[:, np.newaxis] @ (nodes[:, 1:] - plain)
         values[:, self._is_price] = plain
-        return values.reshape(-1, n), biases.reshape(-1, n)
+        values, biases = values.reshape(-1, n), biases.reshape(-1, n)
+        if self._least.any():
+            values[np.abs(values) < self._least] = 0
+        return values, biases
 
 
 def _size(monitoring: Monitoring) -> float:
     """Return the spot, or what a user's payoff comes to if that is more."""
     spot = float(np.abs(monitoring.terms.model.spot).max())
-    if monitoring.terms.payoff is not None:
-        return spot
+    if (payoff := monitoring.terms.payoff) is not None:
+        # A digital moves by its density, which is this much at a spread of 1%.
+        return 100.0 if payoff.shape == payoffs.BINARY else spot
     dated = monitoring.discrete()
     z = np.random.default_rng(0).standard_normal((dated.dimension, 32))
     values = np.abs(dated.evaluate(z).outputs)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from qmcest.finance._greeks._smoothing import (
     Average,
     Extreme,
     Final,
+    Rebate,
     Reweighted,
     Survival,
 )
@@ -59,6 +61,11 @@ def choose_method(monitoring: Monitoring) -> Method:
             return Method(OnDates, claim, first, JUMPING, KINKED)
         return Method(Reweighted, claim, first, SMOOTH, KINKED)
 
+    if payoff.barrier and not discrete and payoff.barrier.is_reached(model.spot):
+        if not payoff.barrier.knock_in:
+            claim = SummaryClaim(model, dates, maturity, payoff)
+            return Method(Rebate, claim, maturity, SMOOTH, SMOOTH)
+        payoff = replace(payoff, barrier=None)
     dates = dates[-1:] if payoff.needs == {payoffs.TERMINAL} else dates
     claim = SummaryClaim(model, dates, terms.payment or maturity, payoff)
     plain = OnDates if discrete else _continuous

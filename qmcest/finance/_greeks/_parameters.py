@@ -33,6 +33,8 @@ class Parameter(NamedTuple):
                 if math.sqrt(value) + step < 0:
                     raise ValueError("A volatility must not be negative.")
                 changes[path] = (math.sqrt(value) + step) ** 2
+            elif path == "correlation" and np.ndim(value) == 2:
+                changes[path] = value + step * (1 - np.eye(len(value)))
             elif isinstance(value, Curve):
                 changes[path] = value.replace(values=value.values + step)
             else:
@@ -76,10 +78,7 @@ def parameter_of(name: str, model: Model) -> Parameter:
     path = name.removeprefix("model__")
     value = _lookup(model, path)
     if path == "correlation" and isinstance(value, np.ndarray):
-        raise ValueError(
-            "names cannot hold 'correlation', which is a matrix. Take a difference of "
-            "prices by predict, or write a Model with a number for it."
-        )
+        return Parameter("plain", (path,))
     if isinstance(value, bool) or not isinstance(value, Real | Curve):
         raise ValueError(
             f"Each of names must be one of {', '.join(map(repr, ORDERS))}, or a number or "

@@ -21,7 +21,8 @@ from qmcest.finance._readers import Walk
 
 _REMEDY = (
     "That is the bias of its finite bumps. Lower bump, which takes more points, or loosen "
-    "the tolerance. If that does not help, the price has no such derivative here."
+    "the tolerance. If a lower bump makes it larger, it is rounding, or the price has no "
+    "such derivative here."
 )
 
 
@@ -46,11 +47,11 @@ class Greeks(Problem):
         - ``"vega"``: in the volatility, which for Heston is ``sqrt(v0)``.
         - ``"rho"``: in the interest rate.
         - ``"theta"``: in time, as the dates and the curves all come nearer.
-        - Any argument of the model, such as ``"kappa"``. A curve shifts in parallel.
-          Heston's own two are ``"model__rho"`` and ``"model__theta"``.
+        - Any argument of the model, such as ``"kappa"``. A curve shifts in parallel, and
+          so do correlations. Heston's own two are ``"model__rho"`` and ``"model__theta"``.
     bump : float, default=1.0
-        A factor on the bumps, which are chosen from the spread of the paths. Lower it if a
-        fit warns of their bias.
+        A factor from 0.02 to 3 on the bumps, which are chosen from the spread of the paths.
+        Lower it if a fit warns of their bias.
 
     Examples
     --------
@@ -76,10 +77,10 @@ class Greeks(Problem):
                 f"{contract!r:.80}. Write a payoff of your own as a PathOption."
             )
         self.contract, self.names = contract, _check_names(names)
-        self.bump = check_real("bump", bump, above=0)
-        if self.bump > 3:
+        self.bump = check_real("bump", bump)
+        if not 0.02 <= self.bump <= 3:
             raise ValueError(
-                f"bump is a factor on the usual bumps, and must be at most 3, got {bump}."
+                f"bump is a factor on the usual bumps, and must be from 0.02 to 3, got {bump}."
             )
         self._book = book = plain if isinstance(plain, Book) else Book([plain])
         self._shape = (len(book.names),) * (book is plain) + (len(self.names),)
@@ -89,7 +90,6 @@ class Greeks(Problem):
             gaussian=True,
             continuous=differences.continuous,
             user_code=book._traits.user_code,
-            evaluations=len(differences.weights[0].T) + 1,
             control_means=np.zeros(size),
             control_names=("integrand",) * size,
             control_edges=np.zeros(size + 1, dtype=np.intp),

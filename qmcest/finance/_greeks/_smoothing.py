@@ -62,6 +62,7 @@ class Conditional(Reader):
     def __init__(self, claim: SummaryClaim) -> None:
         self.claim, self.model, self.payoff = claim, claim.model, claim.payoffs[0]
         self.exact = not self.model.stepped
+        self._no_other_noise = self.exact and not any(self.model._intensities)
 
     def _dates(self, walk: Walk) -> FloatArray:
         return self.claim.dates
@@ -80,7 +81,7 @@ class Final(Conditional):
 
     def __init__(self, claim: SummaryClaim) -> None:
         super().__init__(claim)
-        self.constant = self.model.n_factors == 1
+        self.constant = self._no_other_noise
 
     def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
         centres, variances = logs.centres[-1], logs.variances[-1]
@@ -95,7 +96,7 @@ class Average(Conditional):
         self.continuous, self.exact = continuous, self.exact and not continuous
         single = len(claim.dates) == 1 and not continuous
         alone = single or self.payoff.statistic == payoffs.GEOMETRIC
-        self.constant = alone and self.model.n_factors == 1
+        self.constant = alone and self._no_other_noise
 
     def _dates(self, walk: Walk) -> FloatArray:
         if not self.continuous:
@@ -192,6 +193,14 @@ def _quantile(p: FloatArray) -> FloatArray:
     x = np.clip(p, _TINY, 1 - 2.0**-53)
     normal.quantile(x.reshape(-1, x.shape[-1]), False)
     return x
+
+
+class Rebate(OnDates):
+    """An option that has been knocked out stays so, however the spot is bumped."""
+
+    def pay(self, walk: Walk) -> FloatArray:
+        rebate = self.claim.payoffs[0].barrier.rebate  # type: ignore[attr-defined]
+        return np.full(walk.paths.values.shape[-1], rebate)
 
 
 class Reweighted(OnDates):

@@ -65,10 +65,17 @@ def choose_stencil(
     rough = [share for share in shares if share > SMOOTH]
     step, n_pairs = factor * scale * min(rough or shares), 3 if rough else 2
     if spot:
-        gaps = np.array([abs(x.singular - np.ravel(model.spot)[0]) for x in methods])
+        gaps = np.array([x.singular for x in methods]) - np.ravel(model.spot)[0]
+        above, below = (x[x > 0].min(initial=math.inf) for x in (gaps, -gaps))
         if (gaps == 0).any():  # the error is then of first order
             step, n_pairs = factor * scale * 2 * SMOOTH, 2
-        step = min(step, gaps[gaps > 0].min(initial=math.inf) / (n_pairs + 1))
+        # A step much shorter than this would see a payoff's kinks on too few paths.
+        least, room = step / 4, min(above, below) / (n_pairs + 1)
+        if room < least and max(above, below) / (2 * n_pairs + 1) > room:
+            step = min(step / 2, max(above, below) / (2 * n_pairs + 1))
+            side = 1.0 if above > below else -1.0
+            return Stencil(side * step * np.arange(1.0, 2 * n_pairs + 1))
+        step = min(step, room)
 
     def allows(*steps: float) -> bool:
         try:
