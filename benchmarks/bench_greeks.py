@@ -156,7 +156,7 @@ def barrier_gammas() -> Iterator[list[str]]:
                 make.__name__,
                 *values,
                 f"{fit.n_samples_:,}",
-                f"{seconds:.2g}",
+                f"{seconds:.2f}",
             ]
 
 

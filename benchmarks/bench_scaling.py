@@ -30,9 +30,13 @@ def workers() -> Table:
         time.sleep(1e-3)
         return np.exp(x.sum())
 
-    def on_dask() -> None:
+    def on_dask(problem: Integral) -> None:
         with joblib.parallel_config("dask"):
-            fit(slow, 2**12, n_jobs=2)()
+            fit(problem, 2**12, n_jobs=2)()
+
+    def holding(n_bytes: int) -> Integral:
+        data = np.random.default_rng(0).random(1 + n_bytes // 8)
+        return Integral(lambda x: np.exp(x.sum(axis=1) + data[0]), 3)
 
     option, slow = AsianOption(**LI), Integral(sleepy, 3, vectorized=False)
     replicated = [
@@ -47,7 +51,10 @@ def workers() -> Table:
         2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
     with cluster, Client(cluster):
-        times.append(best_times(fit(slow, 2**12), on_dask))
+        times.append(best_times(fit(slow, 2**12), partial(on_dask, slow)))
+        light, heavy = best_times(
+            *(partial(on_dask, holding(n)) for n in (0, 50 * 10**6))
+        )
     names = [
         "Asian call, adaptive, 2^20 points, threads",
         "Asian call, adaptive, 2^22 points, threads",
@@ -57,7 +64,9 @@ def workers() -> Table:
     return Table(
         "Two workers",
         "Whole fits, on a cluster that is already running. The adaptive estimator reads its "
-        "spectra on one thread, and waits for all the workers after each round.",
+        "spectra on one thread, and waits for all the workers after each round. On Dask, a "
+        f"quick fit of 2^12 points takes {light:.2f} s, and {heavy:.2f} s if its integrand "
+        "holds 50 MB.",
         ["work", "one, s", "two, s", "times as fast"],
         [
             [name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}"]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, Self
 
+import joblib
 import numpy as np
 
 from qmcest._format import FORMAT_VERSION, check_version
@@ -224,6 +225,25 @@ def as_plain(value: Any) -> Any:
         return value if isinstance(value, str | int | float) else None
     described = {name: as_plain(item) for name, item in arguments.items()}
     return {"type": type(value).__name__, **described}
+
+
+def same(a: Any, b: Any) -> bool:
+    """Tell whether two models or samplers are alike. Functions must be the very same."""
+    if isinstance(a, Description) or (hasattr(a, "get_params") and not callable(a)):
+        return a is b or (type(a) is type(b) and same(_public(a), _public(b)))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(same(a[name], b[name]) for name in a)
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(same, a, b))
+    if type(a) is type(b) and not callable(a) and type(a).__eq__ is object.__eq__:
+        return a is b or joblib.hash(a) == joblib.hash(b)  # it may be a copy
+    return bool(np.array_equal(a, b))
+
+
+def _public(owner: Any) -> dict[str, Any]:
+    if isinstance(owner, Description):
+        return {name: x for name, x in vars(owner).items() if not name.startswith("_")}
+    return owner.get_params(deep=False)
 
 
 def first_difference(old: Any, new: Any, name: str = "") -> str | None:

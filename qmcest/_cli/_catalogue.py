@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qmcest._validation import check_int, check_real
+from qmcest._limits import check_size
+from qmcest._memory import require_memory
+from qmcest._validation import check_real
 from qmcest.base._problem import Problem
 from qmcest.finance._black_scholes import BlackScholes
 from qmcest.finance._mortgage import MortgageBackedSecurity
@@ -41,7 +43,8 @@ def _genz(
 def _normal(
     dimension: int = 6, correlation: float = 0.5, lower: Any = 0, upper: Any = 1
 ) -> Problem:
-    d = check_int("dimension", dimension, low=1)
+    d = check_size("dimension", dimension, "dimension")
+    require_memory(32 * d * d, f"dimension={d:,}", "Lower it.")
     cov = np.full((d, d), check_real("correlation", correlation))
     np.fill_diagonal(cov, 1)
     return NormalProbability(cov, lower, upper)
@@ -63,7 +66,7 @@ def _asian(
         strike,
         maturity,
         average=average,
-        n_steps=check_int("n_steps", n_steps, low=1),
+        n_steps=check_size("n_steps", n_steps, "dates"),
         construction=construction,
     )
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from qmcest._cli._questions import N_REPLICATES, USER_ERRORS, complete, one_line
 from qmcest._cli._words import describe, read_problem, read_sampler, read_sizes
 from qmcest._validation import check_int
 from qmcest.diagnostics._compare import compare_samplers
+from qmcest.diagnostics._comparison import csv_text
 
 # A run of this many coordinates takes some seconds.
 _LONG_RUN = 10**9
@@ -42,7 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
-            given = _parser().parse_args(argv)
+            given = _parser().parse_args(
+                _joined(sys.argv[1:] if argv is None else argv)
+            )
             complete(given)
             _compare(given)
     except USER_ERRORS as error:
@@ -52,6 +56,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("\nqmcest: interrupted", file=sys.stderr)
         return 130
     return 0
+
+
+def _joined(words: Sequence[str]) -> list[str]:
+    """Attach a negative number to its flag. In the form -1e-3, argparse takes it for one."""
+    joined: list[str] = []
+    for word in words:
+        if re.match(r"-[\d.]", word) and joined and re.fullmatch(r"--\w+", joined[-1]):
+            word = f"{joined.pop()}={word}"
+        joined.append(word)
+    return joined
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -82,12 +96,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--exact", type=float, metavar="VALUE", help="the true value, if you know it")
     add("--seed", type=int, help="makes the run repeatable")
     add("--jobs", type=int, metavar="J", help="threads; -1 for all cores (default: 1)")
-    add("--csv", metavar="PATH", help="where to write the table")
+    add("--csv", metavar="PATH", help="where to write the table; - for standard output")
     add(
         "--png",
         metavar="PATH",
-        help="where to write the plot; with neither path, both files get unused names "
-        "such as comparison.csv",
+        help="where to write the plot, which a suffix such as .pdf or .svg gives that "
+        "format; with neither path, both files get unused names such as comparison.csv",
     )
     add(
         "--progress",
@@ -120,13 +134,17 @@ def _compare(given: argparse.Namespace) -> None:
         verbose=given.progress,
         random_state=None if given.seed is None else check_int("--seed", given.seed),
     )
-    _print(str(result))
+    if given.csv == "-":
+        print(result, file=sys.stderr)
+        _print(csv_text(result).replace("\r\n", "\n").removesuffix("\n"))
+    else:
+        _print(str(result))
     if outputs.csv:
         result.to_csv(outputs.csv)
     if outputs.png:
         save_figure(result, given.problem, outputs.png)
-    written = " and ".join(str(path) for path in outputs if path)
-    print(f"Wrote {written}.", file=sys.stderr)
+    if written := " and ".join(str(path) for path in outputs if path):
+        print(f"Wrote {written}.", file=sys.stderr)
 
 
 def _print(table: str) -> None:

@@ -19,12 +19,13 @@ class Outputs(NamedTuple):
     @classmethod
     def check(cls, csv: str | None, png: str | None, inputs: list[str]) -> "Outputs":
         """Choose the paths, and find out now what would fail after a long run."""
+        if png == "-":
+            raise ValueError("--png needs the path of a file, such as plot.png.")
         if csv is None and png is None:
             outputs = cls._unused()
         else:
-            outputs = cls(
-                *(None if p is None else Path(p).expanduser() for p in (csv, png))
-            )
+            paths = (None if csv == "-" else csv, png)
+            outputs = cls(*(None if p is None else Path(p).expanduser() for p in paths))
         if outputs.png:
             try:
                 import_pyplot()
@@ -68,7 +69,7 @@ def _check_writable(flag: str, path: Path, taken: list[Path]) -> None:
 
 
 def save_figure(result: SamplerComparison, title: str, path: Path) -> None:
-    """Write a PNG with a panel for each measure."""
+    """Write a plot with a panel for each measure."""
     from matplotlib.figure import Figure  # without pyplot, so no screen is needed
 
     measures = measures_of(result)
@@ -77,4 +78,6 @@ def save_figure(result: SamplerComparison, title: str, path: Path) -> None:
     for k, measure in enumerate(measures, 1):
         result.plot(measure, ax=figure.add_subplot(rows, columns, k))
     figure.suptitle(title, wrap=True)
-    figure.savefig(path, format="png", dpi=130)
+    suffix = path.suffix[1:].lower()
+    known = suffix in figure.canvas.get_supported_filetypes()
+    figure.savefig(path, format=suffix if known else "png", dpi=130)

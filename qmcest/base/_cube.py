@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from qmcest._kernels import normal
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import as_real_array, check_int
+from qmcest._validation import as_real_array
 
 # A block of this many coordinates, 512 kB, stays in a core's second-level cache.
 BLOCK_COORDINATES = 2**16
@@ -43,4 +44,4 @@ def dimension_of(owner: object) -> int:
     name = f"{type(owner).__name__}.dimension"
     if not hasattr(owner, "dimension"):
         raise TypeError(f"{name} must be set to the number of columns of u.")
-    return check_int(name, owner.dimension, low=1)
+    return check_size(name, owner.dimension, "dimension")

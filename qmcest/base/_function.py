@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_function
 from qmcest.base._meter import report
@@ -105,6 +106,8 @@ class UserFunction:
         """Convert a result to double precision, and note how precise it was."""
         convert = as_real_array if self.real else as_number_array
         values = convert(f"The result of {self.name}", result)
+        if values.ndim > 1 and len(values):
+            check_size(f"The outputs of {self.name}", values[0].size, "outputs", low=0)
         if values is not result:
             report(self, 0, coarse_epsilon(result))
         return values
@@ -116,6 +119,9 @@ class UserFunction:
                 result = [self.function(point, *self.args) for point in rows]
             else:
                 result = self.function(points, *self.args)
+        except MemoryError as error:
+            error.add_note(f"{self.name} got {len(points):,} points. Lower batch_size.")
+            raise
         except (IndexError, TypeError, ValueError) as error:
             self._explain_signature(points.shape[1])
             if not self.takes_rows:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._description import Description
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import as_real_array, check_int
+from qmcest._validation import as_real_array
 from qmcest._warnings import warn
 from qmcest.base._cube import as_block, dimension_of, to_normals
 
@@ -178,7 +179,7 @@ def as_measure(domain: Any) -> Measure:
             "domain must be the dimension of a unit cube, or a measure such as a Box or a "
             f"Gaussian from qmcest.measures, got {domain!r:.80}."
         )
-    return UnitCube(check_int("domain", domain, low=1))
+    return UnitCube(check_size("domain", domain, "dimension"))
 
 
 def warn_of_other_inputs(inputs: str, advice: str) -> None:

@@ -1,65 +1,37 @@
 """Running a function over chunks: here, in threads, or on any joblib backend."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextvars import copy_context
+from functools import partial
+from itertools import islice
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
-from joblib.parallel import ThreadingBackend, get_active_backend
-from threadpoolctl import ThreadpoolController
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from joblib.parallel import SequentialBackend, ThreadingBackend, get_active_backend
 
-from qmcest._validation import check_int
+from qmcest._limits import check_size
+from qmcest.base._blas import serial_blas
+from qmcest.base._parcels import Parcel, Sender, unpack
 
 T = TypeVar("T")
 Map = Callable[[Callable[[Any], T], Iterable[Any]], Iterator[T]]
 
-
-@cache
-def _blas_libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread for as long as any evaluation in this process runs.
-
-    Workers would otherwise oversubscribe the cores. The limit holds without workers
-    too, because BLAS may round differently with another number of threads.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._before = [blas.get_num_threads() for blas in _blas_libraries()]
-                for blas in _blas_libraries():
-                    blas.set_num_threads(1)
-            self._users += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                for blas, count in zip(_blas_libraries(), self._before, strict=True):
-                    blas.set_num_threads(count)
-
-
-serial_blas = _SerialBlas()
+# A backend that returns all its results at once gets them in waves of about so many seconds.
+_WAVE = 4.0
 
 
 def check_n_jobs(n_jobs: int | None) -> int | None:
     """Accept a number of workers, as joblib counts them."""
-    if (
-        n_jobs is not None
-        and (n_jobs := check_int("n_jobs", n_jobs, low=-(2**16))) == 0
-    ):
+    if n_jobs is None:
+        return None
+    if (n_jobs := check_size("n_jobs", n_jobs, "workers", low=-(2**16))) == 0:
         raise ValueError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
     return n_jobs
 
@@ -67,22 +39,36 @@ def check_n_jobs(n_jobs: int | None) -> int | None:
 @contextmanager
 def open_workers(n_jobs: int | None) -> Iterator[Map]:
     """Yield a lazy, ordered `map` on the workers that joblib's settings call for."""
-    if n_jobs is None:  # asked without a preference, which would hide the setting
-        backend, n_jobs = get_active_backend()
-        n_jobs = n_jobs or backend.default_n_jobs
-    if n_jobs == 1:
-        with serial_blas:
-            yield map
-        return
-    backend, _ = get_active_backend(prefer="threads")
+    backend = None
+    if n_jobs != 1:
+        backend, n_jobs = _settings(n_jobs)
     with serial_blas, ExitStack() as stack:
-        if isinstance(backend, ThreadingBackend):
+        if backend is None or n_jobs == 1 or isinstance(backend, SequentialBackend):
+            yield map
+        elif isinstance(backend, ThreadingBackend):
             yield stack.enter_context(_threads(backend.effective_n_jobs(n_jobs)))
         else:
             lazy = getattr(backend, "supports_return_generator", False)
             parallel = Parallel(n_jobs, return_as="generator" if lazy else "list")
+            sender, width = Sender(backend, stack), backend.effective_n_jobs(n_jobs)
             stack.enter_context(parallel)
-            yield lambda task, items: _on_backend(parallel, task, items)
+            yield partial(_on_backend, parallel, sender, None if lazy else 4 * width)
+
+
+def _settings(n_jobs: int | None) -> tuple[Any, int | None]:
+    """Return the backend and the number of workers. Threads are only the default."""
+    with parallel_config() as config:
+        prefer, given = config["prefer"], config["n_jobs"]
+    backend, _ = get_active_backend(
+        prefer=prefer if prefer == "processes" else "threads"
+    )
+    if n_jobs is None:  # joblib forgets the setting wherever it falls back on threads
+        n_jobs = (
+            int(given)
+            if isinstance(given, int | np.integer)
+            else backend.default_n_jobs
+        )
+    return backend, check_n_jobs(n_jobs)
 
 
 @contextmanager
@@ -92,45 +78,73 @@ def _threads(n_threads: int) -> Iterator[Map]:
     joblib's own pool polls for results every 10 ms, longer than most rounds, and a
     ThreadPoolExecutor holds up the interpreter's exit until its tasks have ended.
     """
-    jobs: SimpleQueue[tuple[Future[Any], Callable[[Any], Any], Any] | None] = (
-        SimpleQueue()
-    )
+    jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
     pending: deque[Future[Any]] = deque()
+    threads: list[threading.Thread] = []
 
     def work() -> None:
-        for future, task, item in iter(jobs.get, None):
+        for future, job in iter(jobs.get, None):
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(task(item))
+                    with serial_blas:
+                        result = job()
+                    future.set_result(result)
                 except BaseException as error:
                     future.set_exception(error)
 
+    def hire() -> None:
+        threads.append(threading.Thread(target=work, name="qmcest", daemon=True))
+        try:
+            threads[-1].start()
+        except RuntimeError as error:
+            raise RuntimeError(
+                f"n_jobs asks for {n_threads:,} threads, but the system gives only "
+                f"{len(threads) - 1:,}. Lower it."
+            ) from error
+
     def run(task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+        while pending:  # of a call that was given up
+            pending.pop().cancel()
         for item in items:
             pending.append(Future())
-            jobs.put((pending[-1], task, item))
+            # The context holds NumPy's error state.
+            jobs.put((pending[-1], partial(copy_context().run, task, item)))
+            if len(threads) < min(len(pending), n_threads):
+                hire()
             if len(pending) > 4 * n_threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
 
     try:
-        for _ in range(n_threads):
-            threading.Thread(target=work, name="qmcest", daemon=True).start()
         yield run
     finally:
         for future in pending:
             future.cancel()
-        for _ in range(n_threads):
+        for _ in threads:
             jobs.put(None)
 
 
 def _on_backend(
-    parallel: Parallel, task: Callable[[Any], T], items: Iterable[Any]
+    parallel: Parallel,
+    sender: Sender,
+    wave: int | None,
+    task: Callable[[Any], T],
+    items: Iterable[Any],
 ) -> Iterator[T]:
-    yield from parallel(delayed(_in_worker)(task, item) for item in items)
+    parcels, errors = sender.pack(task), np.geterr()
+    calls = (delayed(_in_worker)(parcels, errors, item) for item in items)
+    if wave is None:
+        yield from parallel(calls)
+        return
+    while some := list(islice(calls, wave)):
+        start = time.monotonic()
+        yield from parallel(some)
+        wave *= 4 if 4 * (time.monotonic() - start) < _WAVE else 1
 
 
-def _in_worker(task: Callable[[Any], T], item: Any) -> T:
-    with serial_blas:
-        return task(item)
+def _in_worker(parcels: list[Parcel], errors: Any, item: Any) -> Any:
+    # A function for "call" or "log" stays at home, so those become warnings.
+    modes: Any = {k: "warn" if x in ("call", "log") else x for k, x in errors.items()}
+    with serial_blas, np.errstate(**modes):
+        return unpack(parcels)(item)

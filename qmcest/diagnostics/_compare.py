@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from qmcest._limits import check_size
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._validation import check_int
@@ -83,7 +84,7 @@ def compare_samplers(
     """
     problem, key = as_problem(problem, "problem"), as_key(random_state)
     sizes = _check_sizes(n_points)
-    n_replicates = check_int("n_replicates", n_replicates)
+    n_replicates = check_size("n_replicates", n_replicates, "replicates", low=0)
     truth = problem.exact if exact is None else check_exact(exact)
     plans = {
         label: _Plan.check(label, sampler, problem.dimension, sizes, n_replicates)

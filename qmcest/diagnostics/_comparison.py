@@ -149,15 +149,7 @@ class SamplerComparison:
         path : str or path-like
             The file to write.
         """
-        text = io.StringIO()
-        csv.writer(text).writerow(_COLUMNS)
-        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-        for row in self._rows():
-            label, *numbers = row.values()
-            writer.writerow(
-                [_inert(label), *("" if np.isnan(x) else x for x in numbers)]
-            )
-        data = text.getvalue().encode("utf-8", "backslashreplace")
+        data = csv_text(self).encode("utf-8", "backslashreplace")
         Path(path).write_bytes(data)
 
     def _rows(self) -> Iterator[dict[str, Any]]:
@@ -213,3 +205,14 @@ def _inert(label: str) -> str:
     plain = unicodedata.normalize("NFKC", label)
     risky = plain[:1].isspace() or not plain[:1].isprintable()
     return f"'{label}" if risky or plain.startswith(tuple("=+-@'")) else label
+
+
+def csv_text(result: SamplerComparison) -> str:
+    """Return what `to_csv` writes."""
+    text = io.StringIO()
+    csv.writer(text).writerow(_COLUMNS)
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    for row in result._rows():
+        label, *numbers = row.values()
+        writer.writerow([_inert(label), *("" if np.isnan(x) else x for x in numbers)])
+    return text.getvalue()

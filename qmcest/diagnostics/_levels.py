@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcest._format import FORMAT_VERSION
+from qmcest._limits import check_size
 from qmcest._memory import require_memory
 from qmcest._random import as_key
 from qmcest._typing import FloatArray, IndexArray, RandomState
@@ -142,7 +143,7 @@ def check_levels(
     (1, 2, True)
     """
     hierarchy = as_levels(problem, FORMAT_VERSION, "problem")
-    levels = np.arange(check_int("max_level", max_level, low=1) + 1)
+    levels = np.arange(check_size("max_level", max_level, "level") + 1)
     n_points, output = (
         check_int("n_points", n_points, low=1),
         check_int("output", output),

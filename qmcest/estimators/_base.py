@@ -1,7 +1,9 @@
 """What the three estimators have in common: predicting, resuming and pickling."""
 
+import copy
 import inspect
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -9,14 +11,22 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from qmcest._description import as_plain, first_difference
+from qmcest._description import as_plain, built_in_class, first_difference, same
 from qmcest._random import as_key
 from qmcest._typing import RandomState, Value
 from qmcest._validation import check_bool
 from qmcest.base._problem import Problem
 from qmcest.estimators import _storage
+from qmcest.estimators._checkpoint import Checkpoint
 from qmcest.estimators._evaluator import Evaluator
-from qmcest.estimators._run import FitConfiguration, Run, State, cannot_resume, drive
+from qmcest.estimators._keeping import KEPT, Keeper, kept_of, work_in
+from qmcest.estimators._run import (
+    CannotResumeError,
+    FitConfiguration,
+    Run,
+    State,
+    drive,
+)
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
 
@@ -34,6 +44,7 @@ class BaseCubature(BaseEstimator, Generic[S]):
     sampler: str | Sampler
     batch_size: int | None
     warm_start: bool
+    checkpoint: Any
     n_jobs: int | None
     verbose: int
     random_state: RandomState
@@ -59,15 +70,22 @@ class BaseCubature(BaseEstimator, Generic[S]):
         self
             The fitted estimator.
         """
-        evaluator, run = self._evaluator(), self._start(X)
+        evaluator, file = self._evaluator(), self._checkpoint()
+        run, kept = self._start_from(file, X) if file else self._start_here(X)
         if run.state is None:
             self._forget()
+        self.__dict__.pop("_unfinished", None)
+        self.__dict__.update(kept)
+        self._note_generator()
+        keeper = Keeper(self.__dict__, self._stored_types, run.configuration, file)
         try:
             with evaluator:
-                for self._state in drive(run, evaluator):
-                    pass
+                evaluator.memory = keeper
+                for state in drive(run, evaluator):
+                    keeper.advance(state)
         finally:
             self._publish(run)
+            keeper.close()
         run.warn()
         return self
 
@@ -138,7 +156,7 @@ class BaseCubature(BaseEstimator, Generic[S]):
         self
             The estimator.
         """
-        sampler = params.get("sampler", vars(self).get("sampler"))
+        sampler = params.get("sampler", self.__dict__.get("sampler"))
         if isinstance(sampler, str) and any(k.startswith("sampler__") for k in params):
             params["sampler"] = as_sampler(sampler)
         return super().set_params(**params)
@@ -146,6 +164,47 @@ class BaseCubature(BaseEstimator, Generic[S]):
     def _start(self, X: Any) -> Run[S]:
         """Check the parameters, and return a run that goes on from any state to resume."""
         raise NotImplementedError
+
+    def _start_here(self, X: Any) -> tuple[Run[S], dict[str, Any]]:
+        """Return a run, and whatever it goes on from."""
+        run = self._start(X)
+        kept = kept_of(self.__dict__).items()
+        return run, {
+            k: x
+            for k, x in kept
+            if self.warm_start and x.configuration.key == run.configuration.key
+        }
+
+    def _start_from(self, file: Checkpoint, X: Any) -> tuple[Run[S], dict[str, Any]]:
+        """Do the same from a checkpoint, unless a warm start is further on."""
+        if (stored := file.read()) is None:
+            return self._start_here(X)
+        kept, twin = _storage.load(stored, self._stored_types), copy.copy(self)
+        twin._forget()
+        twin.__dict__.update(
+            kept, warm_start=True, _generator=self.__dict__.get("_generator")
+        )
+        try:
+            run = twin._start(X)
+            if run.state is None:  # which passes over a first round that does not suit
+                rest, request = kept["_unfinished"], run.request()
+                twin._check_same_fit(rest.configuration, run.configuration.problem)
+                if not (request and rest.partial.is_of(request)):
+                    raise CannotResumeError
+        except CannotResumeError as error:
+            raise file.refusal(error.reason) from None
+        if self.warm_start and work_in(self.__dict__) > work_in(kept):
+            return self._start_here(X)
+        if self.random_state is not self.__dict__.get("_generator"):
+            as_key(
+                self.random_state
+            )  # a generator moves on, as it did in the first run
+        self._forget()
+        return run, kept
+
+    def _checkpoint(self) -> Checkpoint | None:
+        path, kind = self.checkpoint, built_in_class(type(self)).__name__
+        return None if path is None else Checkpoint(path, kind)
 
     def _replay(self, X: Any, with_error: bool) -> Run[Any]:
         """Return a run that applies the fitted rule. Its error may be NaN if not wanted."""
@@ -172,30 +231,58 @@ class BaseCubature(BaseEstimator, Generic[S]):
             batch_size=self.batch_size, n_jobs=self.n_jobs, verbose=self.verbose
         )
 
-    def _plain_settings(self, sampler: Sampler) -> dict[str, Any]:
-        names = (*self._settings, "random_state")
-        settings = {name: as_plain(getattr(self, name)) for name in names}
-        return settings | {"sampler": as_plain(sampler)}
+    def _plain_settings(self) -> dict[str, Any]:
+        settings = {name: as_plain(getattr(self, name)) for name in self._settings}
+        seed = self.random_state
+        return settings | {"random_state": as_plain(seed), "seeded": seed is not None}
 
     def _begin(self, problem: Any) -> tuple[FitConfiguration, S | None]:
         """Return the configuration for a plain problem, and any state to resume."""
         sampler = as_sampler(self.sampler)
-        settings = self._plain_settings(sampler)
-        if not (check_bool("warm_start", self.warm_start) and hasattr(self, "_state")):
-            key = as_key(self.random_state)
-            return FitConfiguration(sampler, key, settings, problem), None
-        old = self._state.configuration
-        if name := first_difference(old.settings, settings):
-            raise cannot_resume(f"{name} has changed")
+        if check_bool("warm_start", self.warm_start):
+            if hasattr(self, "_state"):
+                self._check_same_fit(self._state.configuration, problem)
+                return self._state.configuration, self._state
+            if rest := self.__dict__.get("_unfinished"):
+                with suppress(
+                    CannotResumeError
+                ):  # a part of a round is no fit to protect
+                    self._check_same_fit(rest.configuration, problem)
+                    return rest.configuration, None
+        key = as_key(self.random_state)
+        return FitConfiguration(sampler, key, self._plain_settings(), problem), None
+
+    def _check_same_fit(self, old: FitConfiguration, problem: Any) -> None:
+        if name := self._change_from(old):
+            raise CannotResumeError(f"{name} has changed")
         if name := first_difference(old.problem, problem, "type"):
-            raise cannot_resume(f"X is a different problem: its {name} has changed")
-        return old, self._state
+            raise CannotResumeError(f"X is a different problem: its {name} has changed")
+
+    def _change_from(self, old: FitConfiguration) -> str | None:
+        """Name a parameter that shapes the rounds, if it is not what it was."""
+        seed, name = (
+            self.random_state,
+            first_difference(old.settings, self._plain_settings()),
+        )
+        # A generator has moved on since it gave the key. Any other seed must give it again.
+        fresh = seed is not None and seed is not self.__dict__.get("_generator")
+        if name == "seeded" or (fresh and as_key(copy.deepcopy(seed)) != old.key):
+            return "random_state"
+        return name or (
+            None if same(old.sampler, as_sampler(self.sampler)) else "sampler"
+        )
+
+    def _note_generator(self) -> None:
+        """Remember a generator that has given this fit its key."""
+        if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            self._generator = self.random_state
 
     def _forget(self) -> None:
         """Drop the last fit, so that a refit that fails cannot pass it off as its own."""
-        for name in [name for name in vars(self) if name.endswith("_")]:
+        for name in [name for name in self.__dict__ if name.endswith("_")]:
             delattr(self, name)
-        self.__dict__.pop("_state", None)
+        for name in (*KEPT, "_generator"):
+            self.__dict__.pop(name, None)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "integral_")
@@ -213,3 +300,5 @@ class BaseCubature(BaseEstimator, Generic[S]):
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         self.__dict__.update(defaults | _storage.load(stored, self._stored_types))
+        if stored["format_version"] == 1:
+            self._note_generator()

@@ -28,6 +28,11 @@ class State:
 
     configuration: FitConfiguration
 
+    @property
+    def n_points(self) -> int:
+        """How many points have been evaluated."""
+        raise NotImplementedError
+
 
 S = TypeVar("S", bound=State)
 
@@ -47,6 +52,7 @@ class Run(Generic[S]):
     round leaves the last one whole.
     """
 
+    configuration: FitConfiguration
     state: S | None = None
 
     def request(self) -> Request | None:
@@ -79,14 +85,21 @@ def drive(run: Run[S], evaluator: Evaluator) -> Iterator[S]:
             evaluator.report(*run.progress())
 
 
-def cannot_resume(
-    reason: str = "X is a different problem: it gives other values at the same points",
-) -> ValueError:
-    """Return the error for a warm start that would mix two different fits."""
-    return ValueError(
-        f"warm_start=True cannot resume the last fit, because {reason}. Undo the "
-        "change, or set warm_start=False to start afresh."
-    )
+class CannotResumeError(ValueError):
+    """A warm start would mix two different fits."""
+
+    def __init__(
+        self,
+        reason: str = "X is a different problem: it gives other values at the same points",
+    ) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return (
+            f"warm_start=True cannot resume the last fit, because {self.reason}. Undo the "
+            "change, or set warm_start=False to start afresh."
+        )
 
 
 def as_value(array: FloatArray, shape: tuple[int, ...]) -> Value:

@@ -31,12 +31,12 @@ from qmcest.estimators._report import (
     report_means,
 )
 from qmcest.estimators._run import (
+    CannotResumeError,
     FitConfiguration,
     Progress,
     Run,
     State,
     as_value,
-    cannot_resume,
 )
 from qmcest.estimators._tolerance import Tolerance
 
@@ -53,6 +53,10 @@ class SingleLevelState(State):
     history: FloatArray  # (rounds, 2, outputs): the integral and its sampling error
     # For each round, if the value is not the means that all the above refers to.
     reports: tuple[FunctionReport, ...] = field(default=(), kw_only=True)
+
+    @property
+    def n_points(self) -> int:
+        return int(self.sizes[-1])
 
     def shifted(self, shift: FloatArray) -> Self:
         """Multiply what is held of each output, but for the record, by a power of 2."""
@@ -147,13 +151,13 @@ class SingleLevelRun(Run[S]):
     def resume(self, state: S) -> None:
         """Go on from an earlier state."""
         if bool(state.reports) != bool(self.problem._traits.readout):
-            raise cannot_resume("only one of the two problems is a plain integral")
+            raise CannotResumeError("only one of the two problems is a plain integral")
         if state.reports:
             old, new = state.reports[-1], self._report_function(state)
             slack = EPSILON * old.magnitude + np.nan_to_num(old.error, posinf=0) / 100
             same = (old.shape, old.is_complex) == (new.shape, new.is_complex)
             if not (same and np.allclose(old.integral, new.integral, 0, slack, True)):
-                raise cannot_resume(
+                raise CannotResumeError(
                     "X is a different problem: its function has changed"
                 )
             state = replace(state, reports=(*state.reports[:-1], new))

@@ -11,10 +11,9 @@ from qmcest.base._measure import Measure, as_measure
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._base import BaseCubature
 from qmcest.estimators._evaluator._evaluator import Evaluator
-from qmcest.estimators._run import FitConfiguration, cannot_resume
+from qmcest.estimators._run import CannotResumeError, FitConfiguration
 from qmcest.estimators._single_level import SingleLevelRun, SingleLevelState
 from qmcest.estimators._told import Question, Told, points_of
-from qmcest.samplers._names import as_sampler
 
 S = TypeVar("S", bound=SingleLevelState)
 
@@ -36,7 +35,7 @@ class SingleLevelCubature(BaseCubature[S]):
         run = self._open(problem._as_of(configuration.version), configuration)
         if state is not None:
             if not state.record.recognizes(run.problem, run.points):
-                raise cannot_resume()
+                raise CannotResumeError()
             run.resume(state)
         self.__dict__.pop("_question", None)
         return run
@@ -90,6 +89,7 @@ class SingleLevelCubature(BaseCubature[S]):
         points, log_weights, mass = points_of(request, measure)
         if state is None:
             self._forget()
+        self._note_generator()
         self._question = Question(
             configuration,
             measure.dimension,
@@ -150,9 +150,7 @@ class SingleLevelCubature(BaseCubature[S]):
             old.problem, problem, "X"
         ):
             return "domain"
-        return first_difference(
-            old.settings, self._plain_settings(as_sampler(self.sampler))
-        )
+        return self._change_from(old)
 
     def _forget(self) -> None:
         super()._forget()

@@ -16,6 +16,7 @@ from qmcest.estimators._migration import upgrade_from_1
 
 def dump(attributes: dict[str, Any], types: dict[str, type]) -> dict[str, Any]:
     """Return what to pickle for an estimator's attributes, with the `types` flattened."""
+    attributes = dict(attributes)  # a fit in another thread may be changing them
     flat = {
         name: _flatten(attributes[name]) for name in types.keys() & attributes.keys()
     }

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qmcest._description import Description
+from qmcest._description import same
 from qmcest._kernels import payoffs
+from qmcest._limits import check_size
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, Value
 from qmcest.base._directions import unit_vector
@@ -234,6 +235,7 @@ def _check_contracts(entries: dict[Any, Any]) -> list[ModelProblem]:
     held = list(entries.values())
     if not held:
         raise ValueError("contracts must hold at least one contract.")
+    check_size("The number of contracts", len(held), "outputs")
     for name, each in entries.items():
         if not isinstance(each, ModelProblem) or has_own_values(each):
             raise TypeError(
@@ -241,7 +243,7 @@ def _check_contracts(entries: dict[Any, Any]) -> list[ModelProblem]:
                 f"or a PathOption, got {each!r:.80}. Transformers and Greeks go around the "
                 "whole book."
             )
-        if not _same(each.model, held[0].model):
+        if not same(each.model, held[0].model):
             raise ValueError(
                 f"contracts must be on one model, but contracts[{name!r}] is on "
                 f"{each.model!r:.200} and the first on {held[0].model!r:.200}. Make a Book "
@@ -250,14 +252,3 @@ def _check_contracts(entries: dict[Any, Any]) -> list[ModelProblem]:
         if each.scheme != held[0].scheme:
             raise ValueError("contracts must have one scheme, since they share paths.")
     return held
-
-
-def _same(a: Any, b: Any) -> bool:
-    """Tell whether two models have equal arguments. Functions must be the very same."""
-    if a is b or type(a) is not type(b):
-        return a is b
-    if isinstance(a, Description):
-        a, b = ([x for k, x in vars(each).items() if k[0] != "_"] for each in (a, b))
-    if isinstance(a, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    return bool(np.array_equal(a, b))

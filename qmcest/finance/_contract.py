@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._kernels import payoffs
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray, Value
-from qmcest._validation import check_choice, check_int, check_real
+from qmcest._validation import check_choice, check_real
 from qmcest.base._problem import Levels, Problem
 from qmcest.base._traits import Values
 from qmcest.finance._claims import SummaryClaim, control_payoffs
@@ -120,8 +121,11 @@ class Contract(ModelProblem):
         self.model = model
         self.maturity = check_real("maturity", maturity, above=0)
         self.payment = check_payment(payment, self.maturity)
+        admitted._check_range(self.payment or self.maturity)
         self.kind = check_choice("kind", kind, SIGNS)
-        self.n_steps = None if n_steps is None else check_int("n_steps", n_steps, low=1)
+        self.n_steps = (
+            None if n_steps is None else check_size("n_steps", n_steps, "dates")
+        )
         self.times = None if times is None else check_times(times)
         self._set_stepping(max_step, construction, scheme)
         dates = None if n_steps is None and times is None else self._dates()

@@ -14,6 +14,8 @@ from qmcest.finance._paths import Paths, own_noise
 from qmcest.finance._payoff import Barrier, Payoff
 from qmcest.measures._brownian import check_times
 
+_MOST_GROWTH = 300  # twice this is still the log of a float
+
 
 class Path(NamedTuple):
     """A block of Milstein paths, with one column each."""
@@ -152,6 +154,17 @@ class Model(Description):
     def _log_growth(self, t: Any) -> Any:
         """Return the log of the forward over the spot."""
         return integral(self.rate, t) - integral(self.dividend, t)
+
+    def _check_range(self, t: float) -> None:
+        """Raise if a forward or a discount at some time would overflow."""
+        for asset in self._assets:
+            for name in ("rate", "dividend"):
+                if abs(total := integral(getattr(asset, name), t)) > _MOST_GROWTH:
+                    raise ValueError(
+                        f"{name} comes to {total:g} over the life of the contract, which "
+                        "floating point cannot compound. Give it as a fraction for each "
+                        "unit of time, such as 0.05."
+                    )
 
     def _known_breaks(self) -> FloatArray:
         """Return the times at which the model is known to change."""

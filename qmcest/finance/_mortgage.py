@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._kernels import mortgage
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import check_array, check_choice, check_int, check_real
+from qmcest._validation import check_array, check_choice, check_real
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.measures._brownian import BrownianMotion
@@ -82,7 +83,7 @@ class MortgageBackedSecurity(Problem):
         if prepayment is not None:
             prepayment = constants = _check_prepayment(prepayment)
         self.rate, self.volatility, self.prepayment = rate, volatility, prepayment
-        self.n_steps = self.dimension = check_int("n_steps", n_steps, low=1)
+        self.n_steps = self.dimension = check_size("n_steps", n_steps, "dates")
         months = np.arange(1.0, self.n_steps + 1)
         self._paths = BrownianMotion(months, construction)
         self.construction = construction

@@ -90,6 +90,7 @@ class PathOption(ModelProblem):
         self.strike = None if strike is None else check_real("strike", strike, low=0)
         self.kind = check_choice("kind", kind, SIGNS)
         self.payment = check_payment(payment, self.maturity)
+        admitted._check_range(self.payment or self.maturity)
         self._set_stepping(max_step, construction, scheme)
         if isinstance(controls, str) or not isinstance(controls, Iterable):
             controls = [] if controls in (None, "auto") else [controls]  # type: ignore[list-item]

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import check_int, check_real
+from qmcest._validation import check_real
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.finance._black_scholes import BlackScholes
@@ -60,7 +61,8 @@ class RatchetOption(Problem):
             )
         self.model = model
         self.maturity = check_real("maturity", maturity, above=0)
-        self.n_steps = self.dimension = check_int("n_steps", n_steps, low=1)
+        model._check_range(self.maturity)
+        self.n_steps = self.dimension = check_size("n_steps", n_steps, "dates")
         times = np.arange(1, self.n_steps + 1) * self.maturity / self.n_steps
         self._paths = BrownianMotion(times, construction)
         self.construction = construction

@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array, check_choice
 from qmcest.base._measure import Measure, warn_of_other_inputs
@@ -66,6 +67,7 @@ class BrownianMotion(Measure):
 def check_times(times: ArrayLike) -> FloatArray:
     """Accept increasing positive dates."""
     dates = check_array("times", times)
+    check_size("The number of times", len(dates), "dates")
     if dates[0] <= 0 or (dates[1:] <= dates[:-1]).any():
         raise ValueError(
             "times must be positive and strictly increasing. Leave out time 0, where "

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import check_int
 from qmcest.base._cube import to_normals
 from qmcest.base._measure import Mapped, Measure, warn_of_other_inputs
 from qmcest.measures._intervals import ends_to_median
@@ -66,7 +66,7 @@ class Simplex(Shape):
     _input_names = "the share that each coordinate takes of what the earlier ones leave"
 
     def __init__(self, d: int) -> None:
-        self.d = self.dimension = check_int("d", d, low=1)
+        self.d = self.dimension = check_size("d", d, "dimension")
         self._log_volume = -math.lgamma(self.d + 1)
 
     def _map(self, block: FloatArray) -> FloatArray:
@@ -107,7 +107,7 @@ class Sphere(Shape):
     _input_names = "the angles or the normals that make a direction"
 
     def __init__(self, d: int) -> None:
-        self.d = d = check_int("d", d, low=1)
+        self.d = d = check_size("d", d, "dimension")
         self.dimension = d - (1 < d <= _MAX_POLAR)
         self._log_volume = math.log(2) + d / 2 * math.log(math.pi) - math.lgamma(d / 2)
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf, exprel
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import check_choice, check_int
+from qmcest._validation import check_choice
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.problems._gamma import gamma_mean
@@ -150,7 +151,7 @@ class Genz(Problem):
         u: ArrayLike | None = None,
     ) -> None:
         self.family = check_choice("family", family, FAMILIES)
-        self.dimension = d = check_int("dimension", dimension, low=1)
+        self.dimension = d = check_size("dimension", dimension, "dimension")
         if a is None:
             a = FAMILIES[family].difficulty / d
         if u is None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import check_int
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.problems._gamma import gamma_mean
@@ -38,7 +38,7 @@ class Keister(Problem):
     _traits = ProblemTraits(gaussian=True, continuous=True)
 
     def __init__(self, dimension: int) -> None:
-        self.dimension = check_int("dimension", dimension, low=1)
+        self.dimension = check_size("dimension", dimension, "dimension")
         self._set_exact(1.0)
         # SciPy's hyp1f1 loses all its digits in high dimension.
         self._mean = gamma_mean(lambda t: np.cos(np.sqrt(t)), self.dimension / 2)

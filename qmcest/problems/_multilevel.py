@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
 from qmcest._validation import (
     check_bool,
     check_function,
-    check_int,
     check_real,
 )
 from qmcest.base._function import UserFunction
@@ -69,7 +69,7 @@ class MultilevelIntegral(Problem):
     ) -> None:
         self.level_function = check_function("level_function", level_function)
         if not callable(dimension):
-            dimension = check_int("dimension", dimension, low=1)
+            dimension = check_size("dimension", dimension, "dimension")
         self.dimension: Any = dimension
         self.cost = None if cost is None else check_function("cost", cost)
         self.vectorized = check_bool("vectorized", vectorized)
@@ -96,7 +96,9 @@ class _UserLevels:
     def level(self, level: int) -> Level:
         problem, d = self._problem, self._problem.dimension
         function = _LevelFunction(problem.level_function, level, problem.vectorized)
-        d = check_int(f"dimension({level})", d(level) if callable(d) else d, low=1)
+        d = check_size(
+            f"dimension({level})", d(level) if callable(d) else d, "dimension"
+        )
         return _UserLevel(function, d)
 
     def cost(self, level: int) -> float:

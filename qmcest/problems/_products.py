@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import check_array, check_choice, check_int, check_real
+from qmcest._validation import check_array, check_choice, check_real
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 
@@ -65,10 +66,12 @@ class SobolG(Product):
             rule = _WEIGHTS[check_choice("a", a, _WEIGHTS)]
             if dimension is None:
                 raise ValueError(f"a={a!r} needs a dimension, such as dimension=50.")
-            a = rule(np.arange(1.0, check_int("dimension", dimension, low=1) + 1))
+            a = rule(
+                np.arange(1.0, check_size("dimension", dimension, "dimension") + 1)
+            )
         if dimension is None:
             dimension = len(check_array("a", a))
-        self.a = per_coordinate("a", a, check_int("dimension", dimension, low=1))
+        self.a = per_coordinate("a", a, check_size("dimension", dimension, "dimension"))
         if (self.a < 0).any():
             raise ValueError(f"a must not be negative, got {self.a.min():g}.")
         self._slope = 4 / (1 + self.a[:, np.newaxis])
@@ -110,7 +113,7 @@ class LinearProduct(Product):
 
     def __init__(self, dimension: int, c: float) -> None:
         self.c = check_real("c", c)
-        d = check_int("dimension", dimension, low=1)
+        d = check_size("dimension", dimension, "dimension")
         super().__init__(np.full(d, self.c * self.c / 12))
 
     def _evaluate(self, block: FloatArray) -> Values:

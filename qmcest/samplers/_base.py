@@ -8,6 +8,7 @@ from scipy.stats import qmc
 from sklearn.base import BaseEstimator, clone
 
 from qmcest._kernels.cpu import empty_block
+from qmcest._limits import check_size
 from qmcest._memory import require_memory
 from qmcest._random import as_key
 from qmcest._typing import FloatArray, RandomState
@@ -67,7 +68,7 @@ class Sampler(BaseEstimator):
             The points, in natural order. Randomized points lie strictly inside the
             unit cube. The array is in Fortran order: each coordinate is contiguous.
         """
-        n, d = check_int("n", n), check_int("d", d, low=1)
+        n, d = check_int("n", n), check_size("d", d, "dimension")
         stop = check_int("start", start) + n
         self._check_limit(stop, d, "start + n")
         block = self._allocate(n, d)
@@ -101,7 +102,7 @@ class Sampler(BaseEstimator):
         >>> print(f"{result.integral:.2f}")
         0.25
         """
-        return SamplerEngine(clone(self), check_int("d", d, low=1), random_state)
+        return SamplerEngine(clone(self), check_size("d", d, "dimension"), random_state)
 
     @classmethod
     @cache

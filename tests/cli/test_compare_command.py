@@ -41,6 +41,20 @@ def files():
     return sorted(path.name for path in Path().iterdir())
 
 
+def test_a_dash_a_suffix_and_a_negative_exponent(capsys):
+    assert run(f"{RUN} --exact -1e-3 --csv - --png p.pdf") == 0
+    table = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [float(row["reference"]) for row in table] == [-1e-3] * 2
+    assert files() == ["p.pdf"]
+    assert Path("p.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("name", ["asian", "ratchet"])
+def test_a_rate_that_overflows_is_named(name, capsys):
+    assert run(f"compare --problem {name}:rate=1e6 --samplers sobol --sizes 8") == 2
+    assert "rate comes to 1e+06" in capsys.readouterr().err
+
+
 def test_table_csv_and_png_without_losing_earlier_ones(capsys):
     Path("comparison.png").write_text("mine")
     assert run(f"{RUN} --seed 3") == 0

@@ -235,7 +235,7 @@ def test_what_cannot_fit_in_memory_is_refused_before_any_work(counted, monkeypat
     with pytest.raises(MemoryError, match=r"min_samples.* [\d,.]+ GB"):
         AdaptiveCVCubature(min_samples=2**44, max_samples=2**44).fit(Integral(f, 2))
     assert f.count == 0
-    monkeypatch.setattr(_rounds, "memory_limit", lambda: 10**6)
+    monkeypatch.setattr(_rounds, "fits_in_memory", lambda size: size < 10**6)
     with pytest.warns(ConvergenceWarning, match="GB of memory"):
         assert AdaptiveCVCubature(1e-9).fit(BALL).n_samples_ < 2**16
 

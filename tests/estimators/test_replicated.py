@@ -251,6 +251,6 @@ def test_designs_without_an_interval_are_refused(parameters, message):
         ReplicatedRQMCCV(**parameters).fit(SINE)
 
 
-def test_too_many_replicates_for_memory_are_refused():
-    with pytest.raises(MemoryError, match="n_replicates"):
+def test_too_many_replicates_are_refused():
+    with pytest.raises(ValueError, match="n_replicates must be at most"):
         ReplicatedRQMCCV(n_replicates=2**44, n_points=1, max_samples=2**50).fit(SINE)

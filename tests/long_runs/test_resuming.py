@@ -8,10 +8,12 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 from sklearn.exceptions import ConvergenceWarning
 
-from qmcest import AdaptiveCVCubature, MLQMCEstimator, ReplicatedRQMCCV
+from qmcest import AdaptiveCVCubature, Integral, MLQMCEstimator, ReplicatedRQMCCV
 from qmcest.finance import BarrierOption, BlackScholes
+from qmcest.samplers import ScipySampler
 
 LOOSE, TIGHT = 1e-3, 2e-5
 
@@ -74,6 +76,72 @@ def test_finished_rounds_outlive_a_failure(job, f, error, n_jobs):
     )
 
 
+@pytest.mark.parametrize("n_jobs", [None, 2])
+@pytest.mark.parametrize("share", [0.02, 0.45, 0.95])
+def test_so_do_finished_chunks_and_through_a_pickle(job, f, n_jobs, share):
+    options = {"batch_size": 512} if job.kind is MLQMCEstimator else {}
+    cold, sizes = job.estimator(TIGHT, **options).fit(job.problem(f)), []
+
+    def failing(x):
+        if sum(sizes) > share * cold.n_samples_:
+            raise KeyboardInterrupt
+        return counting(f, sizes)(x)
+
+    warm = job.estimator(TIGHT, n_jobs=n_jobs, **options)
+    with pytest.raises(KeyboardInterrupt):
+        warm.fit(job.problem(failing))
+    warm = job.tighten(pickle.loads(pickle.dumps(warm)), TIGHT)
+    assert job.outcome(warm.fit(job.problem(counting(f, sizes)))) == job.outcome(cold)
+    assert sum(sizes) < cold.n_samples_ * (1.25 if n_jobs else 1.02) + 200
+
+
+@pytest.mark.parametrize("n_points", [1000, 2**15])
+def test_a_fixed_design_goes_on_within_its_one_round(f, n_points):
+    def make():
+        return ReplicatedRQMCCV(
+            n_points=n_points, coef="internal", warm_start=True, random_state=0
+        )
+
+    def failing(x):
+        if sum(sizes) > 11.3 * n_points:
+            raise RuntimeError
+        return counting(f, sizes)(x)
+
+    sizes, warm, cold = [], make(), make().fit(Integral(f, 3))
+    with pytest.raises(RuntimeError):
+        warm.fit(Integral(failing, 3))
+    assert not hasattr(warm, "integral_")
+    assert np.array_equal(
+        warm.fit(Integral(counting(f, sizes), 3)).replicates_, cold.replicates_
+    )
+    assert sum(sizes) < 17 * n_points
+
+
+def test_stop_iteration_does_not_end_a_round_early(f):
+    calls = iter(range(5))
+    with pytest.raises(RuntimeError, match="StopIteration"):
+        ReplicatedRQMCCV().fit(Integral(lambda x: f(x) + 0 * next(calls), 3))
+
+
+def test_part_of_a_first_round_does_not_hold_back_a_mended_integrand(job, f):
+    calls = itertools.count()
+    warm = job.estimator(LOOSE, warm_start=True)
+    with pytest.raises(ZeroDivisionError):
+        warm.fit(job.problem(lambda x: 2 * f(x) + 1 / (next(calls) < 1)))
+    cold = job.estimator(LOOSE).fit(job.problem(f))
+    assert job.outcome(warm.fit(job.problem(f))) == job.outcome(cold)
+
+
+def test_a_pickle_in_mid_fit_goes_on(job, f):
+    estimator, stored, sizes = job.estimator(TIGHT), [], []
+    estimator.fit(job.problem(lambda x: stored.append(pickle.dumps(estimator)) or f(x)))
+    warm = job.tighten(pickle.loads(stored[-2]), TIGHT)
+    assert job.outcome(warm.fit(job.problem(counting(f, sizes)))) == job.outcome(
+        estimator
+    )
+    assert sum(sizes) < 0.6 * estimator.n_samples_
+
+
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 def test_ctrl_c_does_not_wait_for_busy_threads(job, f):
     release, calls = threading.Event(), itertools.count()
@@ -123,6 +191,28 @@ def test_other_settings_are_caught(job, f, change):
     fitted = job.estimator(LOOSE, warm_start=True).fit(job.problem(f))
     with pytest.raises(ValueError, match=f"{next(iter(change))} has changed"):
         fitted.set_params(**change).fit(job.problem(f))
+
+
+SEEDS = [np.random.SeedSequence, np.random.default_rng, np.random.RandomState]
+
+
+@pytest.mark.parametrize("kind", SEEDS)
+def test_any_kind_of_seed_resumes_and_another_is_caught(job, f, kind):
+    problem = job.problem(f)
+    fitted = job.estimator(LOOSE, warm_start=True, random_state=kind(0)).fit(problem)
+    pickle.loads(pickle.dumps(fitted.fit(problem))).fit(problem)
+    fitted.set_params(random_state=kind(0)).fit(problem)
+    for other in (kind(1), None):
+        with pytest.raises(ValueError, match="random_state has changed"):
+            fitted.set_params(random_state=other).fit(problem)
+
+
+@pytest.mark.parametrize("change", [{"bits": 40}, {"engine_class": qmc.Halton}])
+def test_another_engine_is_caught(f, change):
+    fitted = ReplicatedRQMCCV(sampler=ScipySampler(qmc.Sobol), warm_start=True)
+    fitted.fit(Integral(f, 3)).fit(Integral(f, 3)).sampler.set_params(**change)
+    with pytest.raises(ValueError, match="sampler has changed"):
+        fitted.fit(Integral(f, 3))
 
 
 def test_a_pickle_names_no_problem_and_no_private_class(job, f):

@@ -60,21 +60,70 @@ def test_the_first_round_is_shared_out(job, f, how):
     assert len(waited) == 2
 
 
-def test_blas_has_one_thread_during_a_fit_and_gets_its_own_back(job, f):
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_an_integrand_has_the_threads_of_blas_unless_threads_share_it(job, f, n_jobs):
     def counts():
-        return {
-            pool["num_threads"]
-            for pool in threadpool_info()
-            if pool["user_api"] == "blas"
-        }
+        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
 
     seen = []
     with threadpool_limits(2):
         before = counts()
         problem = job.problem(lambda x: (seen or seen.append(counts()), f(x))[1])
-        job.estimator(1.0, n_jobs=2).fit(problem)
-        assert seen[0] <= {1}
+        job.estimator(1.0, n_jobs=n_jobs).fit(problem)
+        assert seen[0] <= {1} if n_jobs else seen[0] == before
         assert counts() == before
+
+
+@pytest.mark.parametrize(
+    ("config", "where"),
+    [
+        ({"prefer": "processes", "n_jobs": 2}, 2),
+        ({"prefer": "threads", "n_jobs": 2}, 1),
+        ({"require": "sharedmem", "n_jobs": 2}, 1),
+        ({"prefer": "processes"}, 0),
+    ],
+)
+def test_joblibs_settings_choose_the_workers(config, where):
+    home = os.getpid()
+
+    def place(x):
+        away = threading.current_thread() is not threading.main_thread()
+        return x[:, 0] - 0.5 + (2 if os.getpid() != home else away)
+
+    with joblib.parallel_config(**config):
+        assert round(AdaptiveCVCubature(0.1).fit_predict(Integral(place, 1))) == where
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_numpys_error_state_reaches_the_workers(backend):
+    problem = Integral(lambda x: np.minimum(1 / (x[:, 0] > 0.5), 2), 1)
+    with joblib.parallel_config(backend, n_jobs=2):
+        with np.errstate(divide="ignore"):
+            assert AdaptiveCVCubature(0.1).fit_predict(problem) == 1.5
+        with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+            AdaptiveCVCubature(0.1).fit(problem)
+
+
+def arrivals(job, f, log):
+    """Fit an integrand with a heavy part, and count how often it is packed and unpacked."""
+
+    def noted(step, data):
+        with open(log, "a") as stream:
+            stream.write(step)
+        return data
+
+    class Heavy:
+        def __reduce__(self):
+            return noted, ("u", noted("p", np.zeros(2**17)))
+
+    heavy = Heavy()
+    job.estimator(TOLERANCE).fit(job.problem(lambda x: (heavy, f(x))[1]))
+    return log.read_text().count("p"), log.read_text().count("u")
+
+
+def test_a_problem_travels_once_to_each_process(job, f, tmp_path):
+    with joblib.parallel_config("loky", n_jobs=2):
+        assert arrivals(job, f, tmp_path / "log") in [(1, 1), (1, 2)]
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
@@ -111,6 +160,11 @@ def test_a_dask_cluster_gives_the_same_bits(client, job, f):
     assert job.outcome(on_cluster) == job.outcome(
         job.estimator(1e-3).fit(job.problem(f))
     )
+
+
+def test_a_problem_travels_once_to_each_worker_of_a_cluster(client, job, f, tmp_path):
+    with joblib.parallel_config("dask"):
+        assert arrivals(job, f, tmp_path / "log") in [(1, 1), (1, 2)]
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")

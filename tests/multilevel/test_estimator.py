@@ -398,7 +398,7 @@ def test_bad_parameters(parameters):
         (growth, TypeError, "Wrap a level function"),
         (MultilevelIntegral(growth, lambda k: k), ValueError, r"dimension\(0\)"),
         (MultilevelIntegral(growth, 1, cost=lambda k: 0), ValueError, r"cost\(0\)"),
-        (MultilevelIntegral(growth, 10**12), MemoryError, "GB"),
+        (MultilevelIntegral(growth, lambda level: 10**12), ValueError, "at most"),
     ],
 )
 def test_bad_problems(problem, error, match):

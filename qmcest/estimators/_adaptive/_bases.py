@@ -30,9 +30,9 @@ class Walsh:
     def extend(self, old: Spectrum | None, values: FloatArray) -> Spectrum:
         rows, n = values.shape
         if old is None:
-            values /= n
-            spectrum.fwht(values, values)
-            return values
+            out = np.divide(values, n, out=empty_block(rows, n))
+            spectrum.fwht(out, out)
+            return out
         out = empty_block(rows, 2 * n)
         spectrum.fwht(values, out[:, n:])
         for old_row, row in zip(old, out, strict=True):

@@ -1,5 +1,6 @@
 """The adaptive estimator."""
 
+import os
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from qmcest.estimators._controls import (
 )
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._keeping import Unfinished
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._run import FitConfiguration, Progress, Run, as_value
 from qmcest.estimators._single_level import Goal
@@ -67,8 +69,11 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     batch_size : int, default=None
         The most points in one call of the integrand. None suits the CPU's cache.
     warm_start : bool, default=False
-        Whether `fit` goes on from the last finished round of the previous fit, which
-        must have been of the same problem.
+        Whether `fit` goes on from the work of the previous fit, which must have been of
+        the same problem.
+    checkpoint : str or Path, default=None
+        A file in which `fit` keeps its work every few seconds, and from which it goes on
+        if that exists. It is a pickle, so use only one that you trust.
     n_jobs : int, default=None
         The number of workers, as in joblib: threads, unless
         :class:`joblib.parallel_config` says otherwise. It does not change the result.
@@ -116,7 +121,11 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     (5.0732, True)
     """
 
-    _stored_types: ClassVar = {"_state": AdaptiveState, "_question": Question}
+    _stored_types: ClassVar = {
+        "_unfinished": Unfinished,
+        "_state": AdaptiveState,
+        "_question": Question,
+    }
     _settings = ("error_bound", "coef", "regressor", "min_samples")
 
     def __init__(
@@ -132,6 +141,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         max_samples: int = 2**24,
         batch_size: int | None = None,
         warm_start: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -146,6 +156,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         self.max_samples = max_samples
         self.batch_size = batch_size
         self.warm_start = warm_start
+        self.checkpoint = checkpoint
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qmcest._memory import memory_limit
+from qmcest._memory import fits_in_memory
 from qmcest._typing import FloatArray
 from qmcest._warnings import warn
 from qmcest.base._logs import shifted
@@ -120,7 +120,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             return "The sampler has no more points; Sobol() has 2**52."
         rows = len(state.spectra) + sum(len(x.jacobian) for x in state.reports[-1:])
         size = peak_bytes(n, rows) * state.spectra.itemsize // 8
-        if size > memory_limit() or n > _MOST_SAMPLES:
+        if not fits_in_memory(size) or n > _MOST_SAMPLES:
             return (
                 f"Another doubling needs about {size / 1e9:,.1f} GB of memory. Use "
                 "ReplicatedRQMCCV, whose memory does not grow."

@@ -1,12 +1,14 @@
 """The automatic estimator."""
 
 import copy
+import os
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 from sklearn.pipeline import make_pipeline
 
+from qmcest._description import as_plain
 from qmcest._format import FORMAT_VERSION
 from qmcest._random import as_key, derive_key
 from qmcest._typing import RandomState, Value
@@ -14,12 +16,13 @@ from qmcest._validation import check_bool, check_int
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem, as_levels, as_problem
 from qmcest.estimators._auto._candidates import FIRST_ROUND, candidates
+from qmcest.estimators._auto._journal import Entries, Journal
 from qmcest.estimators._auto._race import Race
 from qmcest.estimators._auto._trial import Trial
 from qmcest.estimators._base import BaseCubature
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._multilevel import MLQMCEstimator
-from qmcest.estimators._run import State, cannot_resume
+from qmcest.estimators._run import CannotResumeError, State
 from qmcest.estimators._tolerance import Tolerance
 
 # A multilevel error is within so many times its root mean square in 99 fits of 100.
@@ -52,6 +55,9 @@ class AutoCubature(BaseCubature[State]):
     warm_start : bool, default=False
         Whether `fit` goes on from the last finished round of `best_pipeline_`, which must
         have been fitted on the same problem. If that would be costly, others are tried.
+    checkpoint : str or Path, default=None
+        A file in which `fit` keeps its work every few seconds, and from which it goes on
+        if that exists. It is a pickle, so use only one that you trust.
     n_jobs : int, default=None
         The number of workers, as in joblib: threads, unless
         :class:`joblib.parallel_config` says otherwise. It does not change the result.
@@ -106,6 +112,7 @@ class AutoCubature(BaseCubature[State]):
         max_samples: int = 2**24,
         batch_size: int | None = None,
         warm_start: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -115,6 +122,7 @@ class AutoCubature(BaseCubature[State]):
         self.max_samples = max_samples
         self.batch_size = batch_size
         self.warm_start = warm_start
+        self.checkpoint = checkpoint
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -139,7 +147,7 @@ class AutoCubature(BaseCubature[State]):
         warm = check_bool("warm_start", self.warm_start) and hasattr(self, "integral_")
         multilevel = _is_multilevel(X)
         if warm and multilevel != isinstance(self.best_pipeline_[-1], MLQMCEstimator):
-            raise cannot_resume("X is a different problem")
+            raise CannotResumeError("X is a different problem")
         if multilevel:
             self._fit_levels(X, tolerance, warm)
         else:
@@ -147,7 +155,11 @@ class AutoCubature(BaseCubature[State]):
         return self
 
     def _fit_single_level(self, X: Problem, warm: bool) -> None:
-        evaluator, seed = self._evaluator(), self._seed()
+        evaluator, seed, journal = self._evaluator(), self._seed(), None
+        if file := self._checkpoint():
+            seeded = self.random_state is not None
+            journal = Journal(file, Entries(int(seed), seeded, as_plain(X)))
+            evaluator.memory, seed = journal, journal.seed
         settings = self._shared("atol", "rtol", "max_samples")
         key = derive_key(as_key(seed), self.n_evaluations_ if warm else 0)
         made = candidates(as_problem(X), key, self.n_jobs, self.verbose)
@@ -164,6 +176,8 @@ class AutoCubature(BaseCubature[State]):
                 race.run(evaluator)
         finally:
             self._publish_race(race)
+            if journal:
+                journal.close()
         assert race.chosen.run is not None
         race.chosen.run.warn()
         for trial in trials:
@@ -180,7 +194,7 @@ class AutoCubature(BaseCubature[State]):
         *steps, estimator = (step for _, step in self.best_pipeline_.steps)
         known = [x.candidate for x in trials if x.name == self._best_name]
         if not known:
-            raise cannot_resume("X is a different problem")
+            raise CannotResumeError("X is a different problem")
         trial = Trial(known[0]._replace(steps=tuple(steps)), self._transformed(X))
         trial.resume(copy.copy(estimator), settings, self.n_evaluations_)
         return trial
@@ -198,20 +212,24 @@ class AutoCubature(BaseCubature[State]):
         if warm:
             estimator = copy.copy(self.best_pipeline_[-1])
         else:
-            estimator = MLQMCEstimator(random_state=self._seed())
+            unseeded = self.checkpoint is not None and self.random_state is None
+            estimator = MLQMCEstimator(random_state=None if unseeded else self._seed())
             self._forget()
         estimator.set_params(
             rmse=tolerance.absolute / _BOUND,
             rel_rmse=tolerance.relative / _BOUND,
             max_cost=self.max_samples * _STEPS_PER_SAMPLE,
             warm_start=warm,
-            **self._shared(),
+            **self._shared("checkpoint"),
         )
         try:
             estimator.fit(X)
         finally:
             if hasattr(estimator, "integral_"):
-                self._keep("Multilevel, Sobol", estimator.set_params(warm_start=False))
+                self._keep(
+                    "Multilevel, Sobol",
+                    estimator.set_params(warm_start=False, checkpoint=None),
+                )
                 self.error_ = _BOUND * self.error_
                 self.trials_ = [
                     {

@@ -31,14 +31,27 @@ class Chunk(NamedTuple):
         replicates = part.replicates.start - self.replicates.start
         return replicates * len(self.indices) + part.indices.start - self.indices.start
 
-    def split(self, size: int) -> Iterator["Chunk"]:
-        """Cut into parts of at most `size` points, one replicate after another."""
-        together = max(1, size // len(self.indices))
-        for r in range(0, len(self.replicates), together):
-            for i in range(0, len(self.indices), size):
-                yield Chunk(
-                    self.replicates[r : r + together], self.indices[i : i + size]
-                )
+    def split(self, size: int, group: int = 1, skip: int = 0) -> Iterator["Chunk"]:
+        """Cut into blocks of at most `size` points, one replicate after another.
+
+        Each part is up to `group` of those. The first `skip` points, which end on a block,
+        are left out.
+        """
+        n, step = len(self.indices), size * group
+        together = size // n * group if n <= size else max(1, step // n)
+        first, start = divmod(skip, n)
+        replicates = self.replicates[first:]
+        if start:
+            yield from Chunk(replicates[:1], self.indices[start:]).split(step)
+            replicates = replicates[1:]
+        for r in range(0, len(replicates), together):
+            for i in range(0, n, step):
+                yield Chunk(replicates[r : r + together], self.indices[i : i + step])
+
+    def head(self, n: int) -> "Chunk":
+        """Return the largest chunk among the first `n` points."""
+        count = n // len(self.indices)
+        return Chunk(self.replicates[: max(count, 1)], self.indices[:n])
 
 
 class PointSets:

@@ -1,6 +1,5 @@
 """The evaluator itself."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,36 +11,34 @@ import numpy as np
 from scipy.sparse import csr_array
 from tqdm.auto import tqdm
 
-from qmcest._kernels.cpu import empty_block
-from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest._validation import check_int, check_verbose
-from qmcest.base._cube import BLOCK_COORDINATES
-from qmcest.base._logs import shifted
 from qmcest.base._problem import Problem
 from qmcest.base._workers import check_n_jobs, open_workers
 from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._record import Record
-from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._evaluator._gatherer import Gatherer, keep_values
+from qmcest.estimators._evaluator._request import Batch, Memory, Partial, Request
+from qmcest.estimators._evaluator._sizes import block_size, group_size
 from qmcest.estimators._evaluator._task import Result, Task
 
-_BLOCK_POINTS = range(32, 2**14 + 1)
-# A chunk this large takes some milliseconds, far longer than handing it to a thread.
-_CHUNK_COORDINATES = 2**20
-_CHUNK_POINTS = 2**16
-_MERGED_POINTS = 2**14
-_CHUNK_VALUES = 2**22
-# A smaller request is still cut into several chunks, and for a user's function, which may
-# be slow, into less than blocks. Their number grows slowly, within these limits.
-_SHARES = range(4, 64 + 1)
+# A user's function shows how many outputs it has on so many points, before a first request
+# that is larger than the other number.
+_TRIAL, _SMALL = 32, 2**14
 
 
 class Evaluator:
     """Evaluates problems on index ranges, with workers and a progress bar.
 
     Use it as a context manager. The arguments are those of the estimators.
+
+    Attributes
+    ----------
+    memory : Memory or None
+        What keeps the finished chunks.
     """
+
+    memory: Memory | None = None
 
     def __init__(
         self,
@@ -89,10 +86,7 @@ class Evaluator:
         """Evaluate a request."""
         problem, points = request.problem, request.points
         with noting(request.note):
-            edges = request.edges
-            batch = (
-                self._values(request) if edges is None else self._sums(request, edges)
-            )
+            batch = self._answer(request)
             if request.checked and problem._traits.user_code:
                 check = partial(check_rows_are_independent, problem, points)
                 (count,) = self._map(check, [batch.record])
@@ -124,50 +118,70 @@ class Evaluator:
             )
         return batch
 
-    def _values(self, request: Request) -> Batch:
-        indices, record = request.chunk.indices, None
-        for chunk, part, seen in self._results(request, _keep):
-            if record is None:
-                size = 8 * len(part) * len(indices)
-                what = f"Keeping {len(part)} values at each of {len(indices):,} points"
-                require_memory(size, what, "Use ReplicatedRQMCCV, which keeps none.")
-                values = empty_block(len(part), len(indices))
-            first = chunk.indices.start - indices.start
-            record, part = _join(record, values[:, :first], seen, part)
-            values[:, first : first + chunk.size] = part
-        assert record is not None
-        return Batch(values, record)
+    def _answer(self, request: Request) -> Batch:
+        memory, whole = self.memory, request.chunk
+        old = memory.recall(request) if memory else None
+        n_rows, extra = self._count_rows(request, old)
+        block = (
+            old.block_size
+            if old
+            else block_size(request.problem, whole.size, n_rows or 1, self._batch_size)
+        )
+        gatherer = Gatherer(request, block, old, extra)
+        task = self._task(request, block, gatherer.summarize)
+        self.expect(whole.size - gatherer.done)
+        salvage: list[Result] = []
+        try:
+            for result in self._results(task, gatherer, n_rows, salvage):
+                gatherer.add(result)
+                if memory:
+                    memory.keep(gatherer.partial())
+                if self._bar is not None:
+                    self._bar.update(result.chunk.size)
+        finally:
+            if memory and salvage:
+                gatherer.add(salvage[0])
+                memory.keep(gatherer.partial())
+        return gatherer.batch()
 
-    def _sums(self, request: Request, edges: IndexArray) -> Batch:
-        replicates, record = request.chunk.replicates, None
-        summarize = partial(_sum_segments, edges)
-        for chunk, (first, part), seen in self._results(request, summarize):
-            if record is None:
-                sums = np.zeros((len(part), len(replicates), len(edges) - 1))
-            record, part = _join(record, sums, seen, part)
-            r = chunk.replicates.start - replicates.start
-            sums[:, r : r + part.shape[1], first : first + part.shape[2]] += part
-        assert record is not None
-        return Batch(sums, record)
+    def _count_rows(self, request: Request, old: Partial | None) -> tuple[int, int]:
+        """Return the rows of the values or 0 if unknown, and what finding them has cost."""
+        traits = request.problem._traits
+        if record := old.record if old else request.earlier:
+            return record.extremes.shape[1], 0
+        if request.n_rows or not traits.user_code:
+            return request.n_rows or traits.n_rows, 0
+        if not request.checked or request.chunk.size <= _SMALL:
+            return 0, 0
+        size = min(self._batch_size or _TRIAL, _TRIAL)
+        first = next(request.chunk.split(size))
+        (result,) = self._map(self._task(request, size, keep_values), [first])
+        return result.record.extremes.shape[1], result.record.n_evaluations
 
     def _results(
+        self, task: Task, gatherer: Gatherer, n_rows: int, salvage: list[Result]
+    ) -> Iterator[Result]:
+        """Yield, in order, the summaries of the chunks that are still to do."""
+        problem, whole, block = task.problem, task.request, task.block_size
+        here = self._map is map
+        alone = here and self._bar is None
+        watched = self._batch_size or (self.memory and self.memory.durable)
+        if here and not n_rows:  # the first block tells
+            yield task(next(whole.split(block)))
+            n_rows = gatherer.n_rows
+        group = group_size(problem, whole.size, n_rows or 1, block, alone)
+        if problem._traits.user_code and (watched or not n_rows):
+            group = 1
+        chunks = whole.split(block, group, gatherer.done)
+        yield from self._map(partial(task, salvage=salvage) if here else task, chunks)
+
+    def _task(
         self,
         request: Request,
+        block: int,
         summarize: Callable[[Chunk, FloatArray], Any],
-    ) -> Iterator[Result]:
-        """Yield, in order, the workers' summary of the values on each chunk."""
-        problem, points, whole, edges, earlier = request[:5]
-        most = _power_of_two(_CHUNK_VALUES // problem._traits.n_rows)
-        block_size, chunk_size = (
-            min(x, most) for x in self._sizes(problem, whole.size)
-        )
-        alone = self._map is map and self._bar is None
-        # With nothing to share out, small chunks can be the blocks of one, as long as that
-        # leaves each sum in the order that workers would give it.
-        same_sums = edges is None or chunk_size % len(whole.indices) == 0
-        if alone and same_sums and chunk_size <= block_size:
-            block_size = chunk_size
-            chunk_size *= max(1, min(_MERGED_POINTS, most) // block_size)
+    ) -> Task:
+        problem, earlier = request.problem, request.earlier
         before, extremes, slopes = (0 if request.sampled else sys.maxsize), None, None
         if earlier is not None:
             before, extremes = earlier.count, earlier.extremes
@@ -175,42 +189,18 @@ class Evaluator:
                 slopes = earlier.sample.slopes(problem._traits)
                 if problem._traits.control_edges is not None:
                     slopes = csr_array(slopes)
-        task = Task(
+        return Task(
             problem,
-            points,
-            block_size,
+            request.points,
+            block,
             summarize,
-            whole,
+            request.chunk,
             before,
             extremes,
             earlier.exponents if earlier else None,
             slopes,
             request.gradient,
         )
-        self.expect(whole.size)
-        for result in self._map(task, whole.split(chunk_size)):
-            if self._bar is not None:
-                self._bar.update(result.chunk.size)
-            yield result
-
-    def _sizes(self, problem: Problem, n: int) -> tuple[int, int]:
-        """Return the points in a block and in a chunk, for a request of `n` points."""
-        d = problem.dimension
-        room = _clip(BLOCK_COORDINATES // d, _BLOCK_POINTS)
-        block = self._batch_size or _power_of_two(room)
-        share = _power_of_two(n // _power_of_two(_clip(math.isqrt(n) // 8, _SHARES)))
-        chunk = _power_of_two(min(_CHUNK_COORDINATES // d, _CHUNK_POINTS, share))
-        if not problem._traits.user_code:
-            chunk = max(block, chunk)
-        elif self._batch_size:
-            chunk = min(block, share)
-        size = min(block, chunk, n)
-        require_memory(
-            16 * d * size,
-            f"A block of {size:,} points in {d:,} dimensions",
-            "Lower batch_size.",
-        )
-        return block, chunk
 
 
 @contextmanager
@@ -222,37 +212,3 @@ def noting(note: str) -> Iterator[None]:
         if note:
             error.add_note(note)
         raise
-
-
-def _join(
-    earlier: Record | None, held: FloatArray, seen: Record, part: FloatArray
-) -> tuple[Record, FloatArray]:
-    """Combine two records, and scale what is `held`, in place, and a new part to match."""
-    record = seen.after(earlier)
-    if earlier is not None and (shift := earlier.shift_to(record)) is not None:
-        held[...] = shifted(held, shift)
-    shift = seen.shift_to(record)
-    return record, part if shift is None else shifted(part, shift)
-
-
-def _clip(n: int, limits: range) -> int:
-    return min(max(n, limits[0]), limits[-1])
-
-
-def _power_of_two(n: int) -> int:
-    """Round down to a power of 2, and up to 1."""
-    return 1 << max(n.bit_length() - 1, 0)
-
-
-def _keep(chunk: Chunk, values: FloatArray) -> FloatArray:
-    return values[:, 0]
-
-
-def _sum_segments(
-    edges: IndexArray, chunk: Chunk, values: FloatArray
-) -> tuple[int, FloatArray]:
-    """Return the first segment that a chunk meets, and its sums over all it meets."""
-    start, stop = chunk.indices.start, chunk.indices.stop
-    first, last = edges.searchsorted((start, stop - 1), side="right") - 1
-    cuts = np.maximum(edges[first : last + 1] - start, 0)
-    return first, np.add.reduceat(values, cuts, axis=2)

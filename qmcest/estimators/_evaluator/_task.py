@@ -1,15 +1,18 @@
 """The work on one chunk: points, values, checks and a summary."""
 
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmcest._typing import FloatArray
+from qmcest.base._blas import serial_blas
 from qmcest.base._logs import shifted
 from qmcest.base._meter import metered
 from qmcest.base._problem import Problem
+from qmcest.base._traits import Values
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
 from qmcest.estimators._evaluator._outliers import Outliers
@@ -47,24 +50,29 @@ class Task:
     slopes: Any  # of their sample once it is full, as a dense or a sparse matrix
     gradient: FloatArray | None  # by which outliers are picked
 
-    def __call__(self, chunk: Chunk) -> Result:
-        problem, filled, scales = self.problem, 0, []
-        with metered() as meter:
-            for part in chunk.split(self.block_size):
-                block = problem._inputs(self.points.block(part))
-                found = problem._evaluate(block)
-                outputs, controls = found.outputs, found.controls
-                rows = found.output_rows()
-                if filled == 0:
-                    shape, k = outputs.shape[:-1], len(rows)
-                    is_complex = outputs.dtype.kind == "c"
-                    values = np.empty((k + len(controls), chunk.size))
-                check_same_shape(outputs.shape[:-1], shape)
-                check_same_kind(outputs.dtype.kind == "c", is_complex)
-                columns = slice(filled, filled := filled + part.size)
-                values[:k, columns], values[k:, columns] = rows, controls
-                if found.exponents is not None:
-                    scales.append((columns, found.exponents))
+    def __call__(self, chunk: Chunk, salvage: list[Result] | None = None) -> Result:
+        """Evaluate a chunk. If that fails, the blocks before the failure go to `salvage`."""
+        problem, filled = self.problem, _Filled(chunk.size)
+        own_threads = serial_blas.released if problem._traits.user_code else nullcontext
+        try:
+            with metered() as meter, own_threads():
+                for part in chunk.split(self.block_size):
+                    block = problem._inputs(self.points.block(part))
+                    filled.add(problem._evaluate(block), meter.n_evaluations)
+        except BaseException as error:
+            if salvage is not None and filled.counts:
+                head = chunk.head(max(filled.counts))
+                with suppress(ValueError):  # what is not finite will fail again
+                    salvage.append(self._result(head, filled, meter.epsilon))
+            if isinstance(error, StopIteration):  # it would end a map without a word
+                raise RuntimeError("The integrand raised StopIteration.") from error
+            raise
+        return self._result(chunk, filled, meter.epsilon)
+
+    def _result(self, chunk: Chunk, filled: "_Filled", epsilon: float) -> Result:
+        problem, k = self.problem, filled.n_outputs
+        values = np.ascontiguousarray(filled.values[:, : chunk.size])
+        scales = [each for each in filled.scales if each[0].stop <= chunk.size]
         exponents = _share_exponents(values, scales) if scales else None
         kept = pick_extremes(values, None if scales else self.extremes)
         if np.isnan(kept.item(0)):
@@ -74,16 +82,16 @@ class Task:
         if problem._traits.readout and not problem._traits.logarithmic:
             outliers = self._outliers(values[:k, sample.values.shape[1] :], exponents)
         record = Record(
-            shape,
+            filled.shape,
             chunk.size,
             kept,
             Fingerprint.of(values, chunk),
             sample,
             None if slopes is None else pick_extremes(unexplained(values, slopes)),
-            max(meter.n_evaluations, chunk.size * problem._traits.evaluations),
-            meter.epsilon,
+            max(filled.counts[chunk.size], chunk.size * problem._traits.evaluations),
+            epsilon,
             outliers,
-            is_complex,
+            filled.is_complex,
             exponents,
         )
         by_replicate = values.reshape(len(values), len(chunk.replicates), -1)
@@ -113,6 +121,29 @@ class Task:
             f"{name} is not finite: it gave {values[row, column]} at the point {point}. "
             "Make it return a finite value everywhere in the domain."
         )
+
+
+class _Filled:
+    """The values of a chunk, block by block."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._done = size, 0
+        self.counts: dict[int, int] = {}  # the evaluations up to the end of each block
+        self.scales: list[tuple[slice, FloatArray]] = []
+
+    def add(self, found: Values, n_evaluations: int) -> None:
+        outputs, controls, rows = found.outputs, found.controls, found.output_rows()
+        if not self._done:
+            self.shape, self.n_outputs = outputs.shape[:-1], len(rows)
+            self.is_complex = outputs.dtype.kind == "c"
+            self.values = np.empty((len(rows) + len(controls), self._size))
+        check_same_shape(outputs.shape[:-1], self.shape)
+        check_same_kind(outputs.dtype.kind == "c", self.is_complex)
+        columns, k = slice(self._done, self._done + rows.shape[1]), self.n_outputs
+        self.values[:k, columns], self.values[k:, columns] = rows, controls
+        if found.exponents is not None:
+            self.scales.append((columns, found.exponents))
+        self._done, self.counts[columns.stop] = columns.stop, n_evaluations
 
 
 def _share_exponents(

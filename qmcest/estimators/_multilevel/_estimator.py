@@ -1,6 +1,7 @@
 """The multilevel estimator."""
 
 import math
+import os
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -9,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from qmcest._description import as_plain
 from qmcest._format import FORMAT_VERSION
+from qmcest._limits import check_size
 from qmcest._memory import require_memory
 from qmcest._typing import RandomState
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.base._problem import Levels, as_levels
 from qmcest.estimators._base import BaseCubature
+from qmcest.estimators._keeping import Unfinished
 from qmcest.estimators._multilevel._criterion import (
     DEFAULT_MAX_COST,
     LevelCriterion,
@@ -63,6 +66,9 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     warm_start : bool, default=False
         Whether `fit` reuses all the work of the previous fit, which must have been of
         the same problem.
+    checkpoint : str or Path, default=None
+        A file in which `fit` keeps its work every few seconds, and from which it goes on
+        if that exists. It is a pickle, so use only one that you trust.
     n_jobs : int, default=None
         The number of workers, as in joblib: threads, unless
         :class:`joblib.parallel_config` says otherwise. It does not change the result.
@@ -117,7 +123,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     (5.76, True)
     """
 
-    _stored_types: ClassVar = {"_state": MultilevelState}
+    _stored_types: ClassVar = {"_unfinished": Unfinished, "_state": MultilevelState}
     _settings = ("n_replicates", "stopping")
 
     def __init__(
@@ -133,6 +139,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         max_cost: float = DEFAULT_MAX_COST,
         batch_size: int | None = None,
         warm_start: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -147,6 +154,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         self.max_cost = max_cost
         self.batch_size = batch_size
         self.warm_start = warm_start
+        self.checkpoint = checkpoint
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -184,9 +192,9 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
 
     def _check_parameters(self) -> None:
         check_choice("stopping", self.stopping, RULES)
-        count = check_int("n_replicates", self.n_replicates, low=2)
+        count = check_size("n_replicates", self.n_replicates, "replicates", low=2)
         require_memory(2**10 * count, f"n_replicates={count:,}", "Lower it.")
-        lowest = check_int("min_level", self.min_level)
+        lowest = check_size("min_level", self.min_level, "level", low=0)
         if check_int("max_level", self.max_level, high=_DEEPEST) < lowest:
             raise ValueError(
                 f"max_level must be at least min_level, {lowest}, got {self.max_level}."

@@ -22,7 +22,7 @@ from qmcest.estimators._multilevel._sampling import (
     added_points,
 )
 from qmcest.estimators._multilevel._statistics import add_increment
-from qmcest.estimators._run import State, as_value, cannot_resume
+from qmcest.estimators._run import CannotResumeError, State, as_value
 from qmcest.estimators._tolerance import Tolerance
 
 _RECORDED = ("integral", "error", "std_error", "bias")
@@ -39,6 +39,10 @@ class MultilevelState(State):
     tolerance: Tolerance  # the tightest so far
     increments: tuple[tuple[Increment, ...], ...]  # by level, then by doubling
     steps: tuple[int, ...]  # the level that each step opened or doubled
+
+    @property
+    def n_points(self) -> int:
+        return sum(each.record.count for level in self.increments for each in level)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,7 +69,7 @@ class LevelHierarchy:
         """Raise unless the stored increments came from this problem."""
         for level, increments in enumerate(self.state.increments):
             if not self._sampler(level).recognizes(len(increments) - 1, increments[-1]):
-                raise cannot_resume()
+                raise CannotResumeError()
 
     def check_dimensions(self, fitted: MultilevelState) -> None:
         """Raise unless the problem can take the points of a fit."""
@@ -94,6 +98,8 @@ class LevelHierarchy:
         if doubling < len([*self.state.increments, ()][level]):
             return None
         request = self._sampler(level).request(doubling)
+        if self.state.increments:
+            request = request._replace(n_rows=len(self.state.increments[0][0].means))
         if self._gradient is None:
             return request
         # The corrections and the fine values are each linearized.

@@ -21,7 +21,7 @@ class _Steps(Run[MultilevelState]):
     """A run that takes one step on some level in each round."""
 
     def __init__(self, hierarchy: LevelHierarchy) -> None:
-        self.hierarchy = hierarchy
+        self.hierarchy, self.configuration = hierarchy, hierarchy.state.configuration
         self.state = hierarchy.state if hierarchy.estimates else None
 
     def next_level(self) -> int | None:

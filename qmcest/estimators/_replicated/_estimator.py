@@ -1,13 +1,16 @@
 """The replicated estimator."""
 
+import os
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from qmcest._limits import check_size
 from qmcest._typing import RandomState
 from qmcest._validation import check_bool, check_choice, check_int, check_real
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._controls import check_coef
+from qmcest.estimators._keeping import Unfinished
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._replicated._design import Design, check_design
 from qmcest.estimators._replicated._rounds import (
@@ -78,6 +81,9 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     warm_start : bool, default=False
         Whether `fit` goes on from the last finished round of the previous fit, which
         must have been of the same problem.
+    checkpoint : str or Path, default=None
+        A file in which `fit` keeps its work every few seconds, and from which it goes on
+        if that exists. It is a pickle, so use only one that you trust.
     n_jobs : int, default=None
         The number of workers, as in joblib: threads, unless
         :class:`joblib.parallel_config` says otherwise. It does not change the result.
@@ -128,7 +134,11 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     (5.073, 16384)
     """
 
-    _stored_types: ClassVar = {"_state": ReplicatedState, "_question": Question}
+    _stored_types: ClassVar = {
+        "_unfinished": Unfinished,
+        "_state": ReplicatedState,
+        "_question": Question,
+    }
     _settings = (
         "n_replicates",
         "n_points",
@@ -155,6 +165,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         max_samples: int = 2**28,
         batch_size: int | None = None,
         warm_start: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -172,6 +183,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         self.max_samples = max_samples
         self.batch_size = batch_size
         self.warm_start = warm_start
+        self.checkpoint = checkpoint
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -196,7 +208,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
                 f"confidence must be below 1, such as 0.99, got {self.confidence}."
             )
         design = Design(
-            check_int("n_replicates", self.n_replicates, low=1),
+            check_size("n_replicates", self.n_replicates, "replicates"),
             check_int("n_points", self.n_points, low=1),
         )
         check_design(

@@ -80,7 +80,7 @@ class Greeks(Problem):
         self.bump = check_real("bump", bump)
         if not 0.02 <= self.bump <= 3:
             raise ValueError(
-                f"bump is a factor on the usual bumps, and must be from 0.02 to 3, got {bump}."
+                f"bump is a factor on the usual bumps, from 0.02 to 3, got {bump}."
             )
         self._book = book = plain if isinstance(plain, Book) else Book([plain])
         self._shape = (len(book.names),) * (book is plain) + (len(self.names),)

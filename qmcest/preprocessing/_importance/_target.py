@@ -8,6 +8,7 @@ from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
+from qmcest.base._blas import serial_blas
 from qmcest.base._cube import BELOW_ONE, BLOCK_COORDINATES
 from qmcest.base._meter import metered
 from qmcest.base._problem import Problem
@@ -126,6 +127,6 @@ class Target:
 
 def _sizes(problem: Problem, z: FloatArray) -> tuple[Sizes, int]:
     # A pilot goes further out than a fit would, so overflow there is no news.
-    with metered() as meter, np.errstate(all="ignore"):
+    with metered() as meter, np.errstate(all="ignore"), serial_blas.released():
         sizes = problem._sizes(inputs_at(problem, z))
     return sizes, max(meter.n_evaluations, z.shape[1] * problem._traits.evaluations)

@@ -70,7 +70,7 @@ def _detect(lines: TextLines) -> str:
 
 
 def _of_one_column(x: list[int]) -> str:
-    """A lattice's third number is below its second, and a modulus or a product is not."""
+    # A lattice's third number is below its second, and a modulus or a product is not.
     interlaced = len(x) > 5 and min(x[1], x[3]) > 1 and x[0] * x[1] == x[2]
     if interlaced and x[4].bit_length() == x[3] + 1:
         return "an interlaced polynomial lattice"

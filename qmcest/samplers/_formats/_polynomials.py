@@ -37,7 +37,8 @@ def read_initial_numbers(lines: TextLines) -> NetFile:
     count, k = None, 1
     if lines.n_single > 1:  # the last of those lines is already the second coordinate's
         count, k = read_components(lines, interlaced=lines.n_single == 4)
-    polynomials, initial = direction_numbers()[0][1:].tolist(), []
+    polynomials = direction_numbers()[0][1:].tolist()
+    initial: list[list[int]] = []
     for values in lines.body(count and count - 1):
         lines.check_range("the coordinate", len(initial) + 2, 2, N_DIRECTIONS)
         lines.check_width(values, polynomials[len(initial)].bit_length() - 1)
@@ -57,7 +58,7 @@ def _checked(lines: TextLines, numbers: list[int]) -> list[int]:
 def _sobol_net(
     polynomials: list[int], initial: list[list[int]], m: int, interlacing: int
 ) -> NetFile:
-    """The first coordinate has the identity matrix, and no line."""
+    """Make the matrices. The first coordinate has the identity, and no line."""
     columns = np.empty((1 + len(initial), min(m, DIGITS)), dtype=np.uint64)
     digital.sobol_columns(
         np.array([1, *polynomials], np.uint32),
