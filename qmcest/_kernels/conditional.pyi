@@ -29,6 +29,17 @@ def pay_lognormal(
     upper: FloatArray,
     out: FloatArray,
 ) -> None: ...
+def survive(
+    centres: FloatArray,
+    noise: FloatArray,
+    variances: FloatArray,
+    level: float,
+    up: bool,
+    strike: float,
+    sign: float,
+    alive: FloatArray,
+    out: FloatArray,
+) -> None: ...
 def pay_average(
     drift: FloatArray,
     volatility: float,

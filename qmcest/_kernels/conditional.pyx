@@ -7,10 +7,11 @@ Every mean here follows from
     E[exp(a x); lower < x < upper] = exp(a^2 / 2) P(lower - a < x < upper - a).
 """
 
-from libc.math cimport INFINITY, NAN, exp, fabs, log
+from libc.math cimport INFINITY, NAN, exp, fabs, log, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+from qmcest._kernels.quantile cimport normal_quantiles
 from qmcest._kernels.simd cimport TILE_ROWS, TILE_WIDTH, multiply_tile
 from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max, vec_min, vec_ndtr
 
@@ -157,6 +158,79 @@ def pay_lognormal(
             share = vec_exp(centre[i] + 0.5 * slope * slope)
             share *= between(low - slope, high - slope)
             out[i] = price_weight * share + cash * between(low, high)
+
+
+def survive(
+    const double[:, ::1] centres not None,
+    const double[:, ::1] noise not None,
+    const double[:, ::1] variances not None,
+    double level,
+    bint up,
+    double strike,
+    double sign,
+    double[:, ::1] alive not None,
+    double[:, ::1] out not None,
+):
+    """Draw each step of log prices given that it does not reach a level.
+
+    The plain log prices are the `centres` plus the `noise`, which has the `variances`.
+    `alive` gets the chance of surviving each date. The first row of `out` gets the mean of
+    the last log price given survival before it. The second gets the sum, over the dates
+    before the last, of the chance of a first hit times the mean vanilla payoff after it.
+    """
+    cdef Py_ssize_t i, k, j, width, first = 0, d = centres.shape[0], n = centres.shape[1]
+    cdef double x[WIDTH]
+    cdef double mean[WIDTH]
+    cdef double scale[WIDTH]
+    cdef double miss[WIDTH]
+    cdef double before[WIDTH]
+    cdef double total[WIDTH]
+    cdef double q[2 * WIDTH]
+    cdef double side = -1.0 if up else 1.0, log_strike = log(strike)
+    cdef double started, tail, gap, rare, left, root, value
+    for k in range(2):
+        if not centres.shape[k] == noise.shape[k] == variances.shape[k] == alive.shape[k]:
+            raise ValueError("The paths and the chances must have one shape.")
+    if d == 0 or out.shape[0] != 2 or out.shape[1] != n:
+        raise ValueError("The output must have two rows, and fit the paths.")
+    with nogil:
+        while first < n:
+            width = min(n - first, <Py_ssize_t>WIDTH)
+            for i in range(width):
+                x[i], before[i], total[i] = 0.0, 1.0, 0.0
+            for k in range(d):
+                j, started = max(k - 1, 0), k > 0
+                for i in range(width):
+                    value = variances[k, first + i] - started * variances[j, first + i]
+                    scale[i] = side * (sqrt(value) + FLAT)
+                    value = noise[k, first + i] - started * noise[j, first + i]
+                    tail = vec_ndtr(-value / scale[i])
+                    mean[i] = x[i] + centres[k, first + i] - started * centres[j, first + i]
+                    gap = (mean[i] - level) / scale[i]
+                    rare = vec_ndtr(-fabs(gap))
+                    miss[i] = rare if gap > 0.0 else 1.0 - rare
+                    value = 1.0 - rare if gap > 0.0 else rare
+                    q[i], q[width + i] = value * tail, miss[i] * (1.0 - tail)
+                    miss[i], before[i] = miss[i] * before[i], value * before[i]
+                for i in range(width):
+                    alive[k, first + i] = before[i]
+                if k == d - 1:
+                    break
+                for i in range(2 * width):  # what is left out cannot count
+                    q[i] = vec_min(q[i], 1.0 - 2.0 ** -53) if q[i] > 1e-30 else 0.5
+                normal_quantiles(q, 2 * width, False)
+                for i in range(width):
+                    x[i] = mean[i] - scale[i] * q[i]
+                    value = centres[d - 1, first + i] - centres[k, first + i]
+                    value += mean[i] + scale[i] * q[width + i]
+                    left = sqrt(variances[d - 1, first + i] - variances[k, first + i])
+                    root = (value - log_strike) / (left + FLAT)
+                    value = vec_exp(value + 0.5 * left * left)
+                    value *= vec_ndtr(sign * (root + left))
+                    total[i] += miss[i] * sign * (value - strike * vec_ndtr(sign * root))
+            for i in range(width):
+                out[0, first + i], out[1, first + i] = mean[i], total[i]
+            first += width
 
 
 def pay_average(

@@ -52,29 +52,28 @@ def sobol_columns(
 
 def linear_scramble(uint64_t[:, ::1] columns not None, uint64_t key):
     """Multiply each matrix, in place, by a random unit lower-triangular one."""
-    cdef Py_ssize_t j, k, m = columns.shape[1]
-    cdef uint64_t source[DIGITS]
-    cdef uint64_t* target
-    cdef uint64_t row_key, used, digit, noise
+    cdef Py_ssize_t j, m = columns.shape[1]
     if m > DIGITS:
         raise ValueError("A matrix has at most 52 columns.")
-    if m == 0:
-        return
     with nogil:
-        for j in range(columns.shape[0]):
-            row_key = random_word(key, j)
-            target = &columns[j, 0]
-            used = 0
-            for k in range(m):
-                source[k] = target[k]
-                used |= target[k]
-            # Each digit that is set flips a random choice of the digits after it.
-            while used:
-                digit = trailing_zeros(used)
-                used &= used - 1
-                noise = random_word(row_key, digit) & ((<uint64_t>1 << digit) - 1)
-                for k in range(m):
-                    target[k] ^= noise & -(source[k] >> digit & 1)
+        for j in range(columns.shape[0] if m else 0):
+            scramble_row(&columns[j, 0], m, random_word(key, j))
+
+
+cdef void scramble_row(uint64_t* target, Py_ssize_t m, uint64_t key) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef uint64_t source[DIGITS]
+    cdef uint64_t digit, noise, used = 0
+    for k in range(m):
+        source[k] = target[k]
+        used |= target[k]
+    # Each digit that is set flips a random choice of the digits after it.
+    while used:
+        digit = trailing_zeros(used)
+        used &= used - 1
+        noise = random_word(key, digit) & ((<uint64_t>1 << digit) - 1)
+        for k in range(m):
+            target[k] ^= noise & -(source[k] >> digit & 1)
 
 
 def interlace(const uint64_t[:, ::1] words not None, uint64_t[:, ::1] out not None):
@@ -108,7 +107,7 @@ def random_digits(uint64_t[::1] out not None, uint64_t key):
             out[j] = random_word(key, j) >> (64 - DIGITS)
 
 
-cdef inline void fill_row(
+cdef void fill_row(
     const uint64_t* columns,
     Py_ssize_t m,
     uint64_t digits,
@@ -157,18 +156,83 @@ def fill(
 
     If `centred`, each point moves to the middle of its cell of width 2^-52.
     """
-    cdef Py_ssize_t j, m = 0, n = out.shape[1]
+    cdef Py_ssize_t j, m, n = out.shape[1]
     cdef double one = 1.0 - 2.0 ** -53 if centred else 1.0
-    if not columns.shape[0] == shift.shape[0] == out.shape[0]:
-        raise ValueError("There must be one matrix and one shift for each coordinate.")
-    if not 0 < columns.shape[1] <= DIGITS:
-        raise ValueError("A matrix has from 1 to 52 columns.")
-    if n == 0:
-        return
-    if (start | (start + n - 1)) >> columns.shape[1]:
-        raise ValueError("The matrices have too few columns for these points.")
-    while (start + n - 1) >> m:
-        m += 1
+    if shift.shape[0] != out.shape[0]:
+        raise ValueError("There must be one shift for each coordinate.")
+    m = columns_for(columns.shape[0], columns.shape[1], out.shape[0], start, n)
     with nogil:
-        for j in range(out.shape[0]):
+        for j in range(out.shape[0] if n else 0):
             fill_row(&columns[j, 0], m, shift[j], start, n, one, &out[j, 0])
+
+
+def fill_replicates(
+    const uint64_t[:, ::1] columns not None,
+    uint64_t key,
+    uint64_t first,
+    uint64_t start,
+    double[:, :, ::1] out not None,
+):
+    """Write (d, replicates, n) points, each replicate with a linear scramble and a shift.
+
+    They are numbered from `first`. Each has the word of `key` at its number for its own
+    key, whose word 0 keys its shift and word 1 its scramble.
+    """
+    cdef Py_ssize_t j, k, r, m, n = out.shape[2]
+    cdef uint64_t own, shift
+    cdef uint64_t scrambled[DIGITS]
+    m = columns_for(columns.shape[0], columns.shape[1], out.shape[0], start, n)
+    with nogil:
+        for j in range(out.shape[0] if n else 0):
+            for r in range(out.shape[1]):
+                own = random_word(key, first + r)
+                for k in range(m):
+                    scrambled[k] = columns[j, k]
+                scramble_row(scrambled, m, random_word(random_word(own, 1), j))
+                shift = random_word(random_word(own, 0), j) >> (64 - DIGITS)
+                fill_row(scrambled, m, shift, start, n, 1.0 - 2.0 ** -53, &out[j, r, 0])
+
+
+def fill_points(
+    const uint64_t[:, ::1] steps not None,
+    uint64_t[::1] digits not None,
+    uint64_t start,
+    bint centred,
+    double[:, ::1] out not None,
+):
+    """Write (n, d) points from index `start` on, given the `digits` of the first.
+
+    Row k of `steps` is the XOR of the first k + 1 columns of each matrix. It leads to a
+    point whose index has k trailing zeros. `digits` is overwritten.
+    """
+    cdef Py_ssize_t i, j, n = out.shape[0], d = out.shape[1]
+    cdef double one = 1.0 - 2.0 ** -53 if centred else 1.0
+    cdef const uint64_t* step
+    cdef uint64_t* x
+    cdef double* point
+    if digits.shape[0] != d:
+        raise ValueError("There must be digits for each coordinate.")
+    columns_for(steps.shape[1], steps.shape[0], d, start, n)
+    with nogil:
+        for i in range(n if d else 0):
+            x, point = &digits[0], &out[i, 0]
+            step = &steps[trailing_zeros(start + i + 1) if i + 1 < n else 0, 0]
+            for j in range(d):
+                point[j] = one_plus(x[j]) - one
+                x[j] ^= step[j]
+
+
+cdef Py_ssize_t columns_for(
+    Py_ssize_t count, Py_ssize_t width, Py_ssize_t d, uint64_t start, Py_ssize_t n
+) except -1:
+    """Return the columns that some points need, of `count` matrices that have `width`."""
+    cdef Py_ssize_t m = 0
+    if count != d:
+        raise ValueError("There must be one matrix for each coordinate.")
+    if not 0 < width <= DIGITS:
+        raise ValueError("A matrix has from 1 to 52 columns.")
+    if n and (start | (start + n - 1)) >> width:
+        raise ValueError("The matrices have too few columns for these points.")
+    while n and (start + n - 1) >> m:
+        m += 1
+    return m

@@ -1,6 +1,12 @@
 """The smallest and the largest values of a stream."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, nextafter
+
+from qmcest._kernels.vecmath cimport vec_max, vec_min
+
+cdef enum:
+    LANES = 72
+    RUN = 16
 
 
 cdef inline void insert(double* kept, Py_ssize_t m, double x, double sign) noexcept nogil:
@@ -23,8 +29,8 @@ def collect(
     m values. Those that could not enter an `earlier` result, if one is given, are left
     out. Return whether all the values are finite.
     """
-    cdef Py_ssize_t r, i, k, m = out.shape[2]
-    cdef double x, low, high
+    cdef Py_ssize_t r, i, k, m = out.shape[2], n = values.shape[1]
+    cdef double low, high
     cdef bint finite = True
     if out.shape[0] != 2 or out.shape[1] != values.shape[0] or m == 0:
         raise ValueError("The output does not fit the values.")
@@ -37,17 +43,53 @@ def collect(
                 out[0, r, i], out[1, r, i] = low, high
             if earlier is not None:
                 low, high = earlier[0, r, m - 1], earlier[1, r, m - 1]
-            for i in range(values.shape[1]):
-                x = values[r, i]
-                if low <= x <= high:
-                    continue
-                finite &= fabs(x) < INFINITY
-                if x < low:
-                    insert(&out[0, r, 0], m, x, -1.0)
-                    low = min(low, out[0, r, m - 1])
-                if x > high:
-                    insert(&out[1, r, 0], m, x, 1.0)
-                    high = max(high, out[1, r, m - 1])
+            elif m <= LANES and n >= 8 * LANES:
+                prune(&values[r, 0], n, &low, &high)
+            if n:
+                finite &= scan(&values[r, 0], n, low, high, &out[0, r, 0], &out[1, r, 0], m)
+    return finite
+
+
+cdef void prune(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil:
+    """Set limits beyond each of which lie at least LANES values: one from each lane."""
+    cdef Py_ssize_t i, k
+    cdef double least[LANES]
+    cdef double most[LANES]
+    for i in range(LANES):
+        least[i], most[i] = x[i], x[i]
+    for k in range(1, n // LANES):
+        for i in range(LANES):
+            least[i] = vec_min(least[i], x[k * LANES + i])
+            most[i] = vec_max(most[i], x[k * LANES + i])
+    for i in range(1, LANES):
+        least[0], most[0] = vec_max(least[0], least[i]), vec_min(most[0], most[i])
+    low[0], high[0] = nextafter(least[0], INFINITY), nextafter(most[0], -INFINITY)
+
+
+cdef bint scan(
+    const double* x,
+    Py_ssize_t n,
+    double low,
+    double high,
+    double* smallest,
+    double* largest,
+    Py_ssize_t m,
+) noexcept nogil:
+    cdef Py_ssize_t i, inside, first = 0
+    cdef bint finite = True
+    while first < n:
+        inside = 0
+        for i in range(RUN if n - first >= RUN else 0):
+            inside += (low <= x[first + i]) & (x[first + i] <= high)
+        for i in range(first, first if inside == RUN else min(first + RUN, n)):
+            finite &= fabs(x[i]) < INFINITY
+            if x[i] < low:
+                insert(smallest, m, x[i], -1.0)
+                low = min(low, smallest[m - 1])
+            if x[i] > high:
+                insert(largest, m, x[i], 1.0)
+                high = max(high, largest[m - 1])
+        first += RUN
     return finite
 
 

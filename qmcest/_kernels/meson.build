@@ -42,12 +42,24 @@ endif
 
 # Neither flag changes a result: they let loops with sqrt or a select vectorize.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')
+
+# Most of -O3's time goes into Cython's glue. The loops need only these parts of it. Where
+# there are wider builds, the baseline serves only processors from before 2013.
+efforts = {}
+if cc.get_id() == 'gcc' and get_option('optimization') == '3'
+  c_args += ['-ftree-vectorize', '-fvect-cost-model=dynamic', '-funswitch-loops', '-fpeel-loops']
+  foreach isa : instruction_sets.keys()
+    fallback = isa == 'baseline' and instruction_sets.has_key('avx2')
+    efforts += {isa: ['optimization=' + (fallback ? '1' : '2')]}
+  endforeach
+endif
+
 fused = cc.get_supported_arguments('-ffp-contract=fast')
 unfused = cc.get_supported_arguments('-ffp-contract=off')
 libm = cc.find_library('m', required: false)
 
 cython = meson.get_compiler('cython').cmd_array()
-cythonize = cython + [
+directives = [
   '-Xlanguage_level=3',
   '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
   '-Xwraparound=False',
@@ -59,9 +71,6 @@ cythonize = cython + [
   '-Xembedsignature.format=clinic',
   '--shared=qmcest._kernels._cyutility',
   '--include-dir=' + meson.project_source_root(),
-  '--depfile',
-  '--output-file=@OUTPUT@',
-  '@INPUT@',
 ]
 install = {'install': true, 'subdir': 'qmcest/_kernels'}
 
@@ -76,17 +85,23 @@ py.extension_module(
   kwargs: install,
 )
 
-sources = {}
-foreach name : ['cpu'] + kernels
-  sources += {
-    name: custom_target(
-      input: name + '.pyx',
-      output: name + '.c',
-      depfile: name + '.c.dep',
-      command: cythonize,
-    ),
-  }
+modules = ['cpu'] + kernels
+pyx_files = []
+c_files = []
+foreach name : modules
+  pyx_files += name + '.pyx'
+  c_files += name + '.c'
   py.install_sources(name + '.pyi', subdir: 'qmcest/_kernels')
+endforeach
+translated = custom_target(
+  input: pyx_files,
+  output: c_files,
+  depend_files: ['bits.pxd', 'permutation.pxd', 'quantile.pxd', 'simd.pxd', 'vecmath.pxd'],
+  command: [py, files('../../tools/translate_kernels.py'), '@OUTDIR@', directives, '@INPUT@'],
+)
+sources = {}
+foreach k : range(modules.length())
+  sources += {modules[k]: translated[k]}
 endforeach
 
 py.install_sources('__init__.py', subdir: 'qmcest/_kernels')
@@ -98,6 +113,7 @@ foreach kernel : kernels
       sources[kernel],
       c_args: c_args + flags + (kernel in point_kernels ? unfused : fused),
       dependencies: libm,
+      override_options: efforts.get(isa, []),
       kwargs: install,
     )
   endforeach

@@ -107,6 +107,8 @@ class ControlVariateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _solve(self, controls: FloatArray, outputs: FloatArray) -> FloatArray:
         """Return (outputs, controls) coefficients, from finite 2-D float arrays."""
+        if controls.shape[1] == 1 and self.regressor == "l2":
+            return _slopes(controls[:, 0], outputs, self.fit_intercept)[:, np.newaxis]
         h, h_scale = standardize(controls, self.fit_intercept)
         y, y_scale = standardize(outputs, self.fit_intercept)
         if not h.any():
@@ -136,6 +138,13 @@ class ControlVariateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return np.ravel(model.coef_)
 
 
+def _slopes(control: FloatArray, outputs: FloatArray, centre: bool) -> FloatArray:
+    """Do least squares on one control, which needs no factorization."""
+    h, scale = standardize(control[:, np.newaxis], centre)
+    y = outputs - outputs[0] if centre else outputs
+    return (h[:, 0] / len(h)) @ y / (scale.item() or np.inf)
+
+
 def check_regressor(regressor: Any) -> None:
     """Accept the name of a loss or a scikit-learn regressor."""
     named = isinstance(regressor, str) and regressor in ("l2", "l1")
@@ -152,12 +161,12 @@ def standardize(columns: FloatArray, centre: bool) -> tuple[FloatArray, FloatArr
     """Scale columns to unit mean square, and return the scales. Constants become 0."""
     size = np.abs(columns).max(axis=0)
     # Dividing by a power of 2 is exact, and keeps squares within range.
-    size = np.ldexp(1.0, np.frexp(size)[1] - 1)
-    columns = columns / size
+    size = np.ldexp(0.5, np.frexp(size)[1])
+    columns, n = columns / size, len(columns)
     if centre:
         columns -= columns[0].copy()  # exact for a constant, which a mean need not be
-        columns -= columns.mean(axis=0)
-    spread = np.sqrt(np.mean(columns**2, axis=0))
+        columns -= columns.sum(axis=0) / n
+    spread = np.sqrt(np.einsum("ij,ij->j", columns, columns) / n)
     spread[spread < _NO_SPREAD] = 0
     return columns / np.where(spread > 0, spread, np.inf), spread * size
 

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import exprel
@@ -61,6 +63,7 @@ class BlackScholes(Model):
     stepped = False
     _continuous = _martingale = True
     _lognormal_share, _rough = 1.0, ()
+    _last_moments: tuple[bytes, Any] = (b"", None)
 
     def __init__(
         self, spot: float, rate: Term, volatility: Term, dividend: Term = 0.0
@@ -73,7 +76,7 @@ class BlackScholes(Model):
         self._walks = not any(isinstance(term, Curve) for term in terms)
         self._deterministic = same_term(self.volatility, 0.0)
 
-    @property
+    @cached_property
     def _constants(self) -> tuple[float, float]:
         """The rate of growth and the volatility, if there are no curves."""
         return self._log_growth(1.0), integral(self.volatility, 1.0)
@@ -83,10 +86,17 @@ class BlackScholes(Model):
         variances = integral(self.volatility, times, 2)
         return math.log(self.spot) + (self._log_growth(times) - variances / 2)
 
+    def _moments(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the drift, and each step's variance. Block after block asks for the same."""
+        key, moments = self._last_moments
+        if key != (new := times.tobytes()):
+            variances = np.maximum(increments(integral(self.volatility, times, 2)), 0)
+            moments = self._log_drift(times), variances[:, np.newaxis]
+            self._last_moments = new, moments
+        return moments
+
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
-        totals = integral(self.volatility, times, 2)
-        variances = np.maximum(increments(totals), 0)[:, np.newaxis]
-        motion, drift = np.ascontiguousarray(w[:, 0]), self._log_drift(times)
+        motion, (drift, variances) = np.ascontiguousarray(w[:, 0]), self._moments(times)
         if not isinstance(self.volatility, Curve):
             return Paths(motion, True, variances, drift, self.volatility, motion=motion)
         scales = np.sqrt(variances / increments(times)[:, np.newaxis])

@@ -15,7 +15,7 @@ from qmcest._typing import FloatArray, RandomState
 from qmcest._validation import check_int
 from qmcest.samplers._engine import SamplerEngine
 from qmcest.samplers._foreign import StoredStream, SubclassStream
-from qmcest.samplers._protocol import Stream, Traits
+from qmcest.samplers._protocol import Stream, Traits, fill_points
 
 _HUGE_PAGE = 2**21
 _NO_SAMPLE = "{} must define sample(self, n, d, *, start=0, random_state=None)."
@@ -66,14 +66,14 @@ class Sampler(BaseEstimator):
         -------
         ndarray of shape (n, d)
             The points, in natural order. Randomized points lie strictly inside the
-            unit cube. The array is in Fortran order: each coordinate is contiguous.
+            unit cube. The array is in C order.
         """
         n, d = check_int("n", n), check_size("d", d, "dimension")
         stop = check_int("start", start) + n
         self._check_limit(stop, d, "start + n")
-        block = self._allocate(n, d)
-        self._stream(d, as_key(random_state), stop).fill(block, stop - n)
-        return block.T
+        points = self._allocate(n, d)
+        fill_points(self._stream(d, as_key(random_state), stop), points, stop - n)
+        return points
 
     def engine(self, d: int, random_state: RandomState = None) -> qmc.QMCEngine:
         """Return the points as a SciPy engine.
@@ -155,12 +155,12 @@ class Sampler(BaseEstimator):
             "Take them in pieces with `start`, or let an estimator stream them.",
         )
         if 8 * n * d < _HUGE_PAGE:
-            return empty_block(d, n)
+            return empty_block(n, d)
         # Faulting in small pages takes longer than making the points. NumPy asks for
         # huge ones, but gets them only for the aligned part of an array.
         buffer = np.empty(n * d + _HUGE_PAGE // 8)
         skip = -buffer.ctypes.data % _HUGE_PAGE // 8
-        return buffer[skip : skip + n * d].reshape(d, n)
+        return buffer[skip : skip + n * d].reshape(n, d)
 
     def _fewest_points(self, d: int) -> int:
         """Return the size below which the first points leave parts of the cube empty."""

@@ -52,6 +52,17 @@ class _LinearStream:
         columns = self._leading_columns((start + out.shape[1]).bit_length())
         digital.fill(columns, self._shift, start, self._randomize is not None, out)
 
+    def fill_points(self, out: FloatArray, start: int) -> None:
+        columns = self._leading_columns((start + len(out)).bit_length())
+        chosen = [k for k in range(columns.shape[1]) if start >> k & 1]
+        digits = self._shift ^ np.bitwise_xor.reduce(columns[:, chosen], axis=1)
+        steps = np.bitwise_xor.accumulate(columns, axis=1).T.copy()
+        digital.fill_points(steps, digits, start, self._randomize is not None, out)
+
+    def siblings(self) -> "_Siblings | None":
+        plain = self._randomize == "lms" and self._interlacing == 1
+        return _Siblings(np.ascontiguousarray(self._columns)) if plain else None
+
     def _leading_columns(self, count: int) -> WordArray:
         """Scramble columns only as they are needed: most streams use few of them."""
         ready = self._ready
@@ -61,6 +72,14 @@ class _LinearStream:
                 digital.linear_scramble(ready, derive_key(self._key, 1))
             self._ready = ready = _interlaced(ready, self._interlacing)
         return ready
+
+
+@dataclass(frozen=True)
+class _Siblings:
+    columns: WordArray
+
+    def fill(self, out: FloatArray, key: int, first: int, start: int) -> None:
+        digital.fill_replicates(self.columns, key, first, start, out)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from qmcest._kernels import uniform
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray, RandomState
 from qmcest._validation import check_int
-from qmcest.samplers._protocol import PointSource, Stream
+from qmcest.samplers._protocol import PointSource, Stream, fill_points
 
 
 class SamplerEngine(qmc.QMCEngine):
@@ -39,18 +39,19 @@ class SamplerEngine(qmc.QMCEngine):
 
     def _random(self, n: int = 1, *, workers: int = 1) -> FloatArray:
         n, sampler, done = check_int("n", n), self._sampler, int(self.num_generated)
-        block = sampler._allocate(n, self.d)
+        points = sampler._allocate(n, self.d)
         if self._extensible:
             sampler._check_limit(done + n, self.d, "the number drawn")
             self._stream = self._stream or sampler._open(self.d, self._key, 0)
-            self._stream.fill(block, done)
+            fill_points(self._stream, points, done)
         elif n:
             sampler._check_size(n, self.d, "n")
             key = derive_key(self._key, 2**62 + done) if done else self._key
-            sampler._open(self.d, key, n).fill(block, 0)
+            fill_points(sampler._open(self.d, key, n), points, 0)
         if self._shifted:
-            uniform.shift(self._key, block)
-        return block.T
+            uniform.shift(self._key, block := points.T.copy())
+            points[...] = block.T
+        return points
 
     def fast_forward(self, n: int) -> Self:
         """Skip `n` points without making them."""

@@ -3,16 +3,48 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+import numpy as np
+
 from qmcest._typing import FloatArray, RandomState
 
 MAX_POINTS = 2**52
+_TILE, _SHORTEST = 2**16, 2**8
 
 
 class Stream(Protocol):
-    """One randomization of a point set in a given dimension. Threads may share it."""
+    """One randomization of a point set in a given dimension. Threads may share it.
+
+    It may also have the faster ways that `replicates_of` and `fill_points` look for.
+    """
 
     def fill(self, out: FloatArray, start: int) -> None:
         """Write the points from `start` on into a (d, n) block with contiguous rows."""
+
+
+class Replicates(Protocol):
+    """All the randomizations of a point set, which need no stream each."""
+
+    def fill(self, out: FloatArray, key: int, first: int, start: int) -> None:
+        """Write (d, replicates, n) points. Replicate r has the key derived from key and r."""
+
+
+def replicates_of(stream: Stream) -> Replicates | None:
+    """Return the stream and all its like, if it offers them."""
+    return stream.siblings() if hasattr(stream, "siblings") else None
+
+
+def fill_points(stream: Stream, out: FloatArray, start: int) -> None:
+    """Write the points from `start` on into the rows of an (n, d) array."""
+    if hasattr(stream, "fill_points"):
+        stream.fill_points(out, start)
+        return
+    # Tiles stay in cache. Their rows are not a power of 2 apart, which would share its sets.
+    size = max(_TILE // out.shape[1], _SHORTEST)
+    tile = np.empty((out.shape[1], min(size, len(out)) + 8))
+    for k in range(0, len(out), size):
+        rows = out[k : k + size]
+        stream.fill(tile[:, : len(rows)], start + k)
+        rows[...] = tile[:, : len(rows)].T
 
 
 @dataclass(frozen=True)

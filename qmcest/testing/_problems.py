@@ -137,6 +137,4 @@ def _points(rules: Rules, subject: object) -> FloatArray:
     with rules.trying("dimension must be a positive integer"):
         d = dimension_of(subject)
     # With as many points as coordinates, a transposed result would pass.
-    return np.ascontiguousarray(
-        IID().sample(_N_POINTS + (d == _N_POINTS), d, random_state=0)
-    )
+    return IID().sample(_N_POINTS + (d == _N_POINTS), d, random_state=0)

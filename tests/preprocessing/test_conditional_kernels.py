@@ -12,6 +12,7 @@ CALLS = {
     "points_on_lines": [(3, 4), (3,), np.array([0, 3], np.intp), (2, 5), (3, 10)],
     "crossing": [(3,), 0.2, (3, 5), (3, 5), 1.0, True, (5,)],
     "pay_lognormal": [(5,), (5,), 1.0, 1.0, False, (5,), (5,), (5,)],
+    "survive": [(3, 5), (3, 5), (3, 5), 0.5, True, 1.0, 1.0, (3, 5), (2, 5)],
     "pay_average": [(3,), 0.2, (3, 5), (3, 5), 1.0, 1.0, False, (5,)],
     "pay_average_by_series": [
         (3,),
@@ -48,7 +49,7 @@ def test_arrays_that_do_not_fit_are_refused(name):
 @every_kernel
 def test_only_the_output_must_be_writable(name):
     *inputs, out = arguments(name)
-    for array in inputs:
+    for array in inputs[: -1 if name == "survive" else None]:  # which has two outputs
         if isinstance(array, np.ndarray) and array.dtype == float:
             array.flags.writeable = False
     getattr(conditional, name)(*inputs, out)

@@ -32,13 +32,15 @@ def fit_coefficients(
     first = band(len(kappa)).start
     step = (len(kappa) - 1) // _MAX_ROWS | 1
     low, high = kappa[1 : min(first, _N_ANCHORS)], kappa[first::step]
-    rows = np.concatenate([low, high])
-    h, y = controls[:, rows].T, output[rows, np.newaxis]
+    rows = np.concatenate([low, high], dtype=np.intp)
+    h, y = controls.take(rows, axis=1).T, output.take(rows)[:, np.newaxis]
     h[np.abs(h) < rounding] = 0
 
-    below, above = np.abs(residual[low]).sum(), np.abs(residual[high])
+    sizes = np.abs(residual.take(rows))
+    below, above = sizes[: len(low)].sum(), sizes[len(low) :]
     if below > 0:
-        weight = np.clip(0.1 * np.hypot.reduce(above / below), 1e-8, 1)
+        shares = np.minimum(above, 10 * below) / below
+        weight = min(max(0.1 * float(shares @ shares) ** 0.5, 1e-8), 1)
         h[: len(low)] *= weight
         y[: len(low)] *= weight
     if np.iscomplexobj(y):

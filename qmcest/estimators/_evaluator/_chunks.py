@@ -1,6 +1,7 @@
 """Index ranges, and the points that they name."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from qmcest._kernels.cpu import empty_block
 from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest.samplers._base import Sampler
-from qmcest.samplers._protocol import Stream
+from qmcest.samplers._protocol import Replicates, Stream, replicates_of
 
 # Streams past this number are made afresh when needed, so that memory stays bounded.
 _KEPT_STREAMS = 256
@@ -84,15 +85,25 @@ class PointSets:
         self._streams: dict[int, Stream] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_streams": {}}  # a worker draws its own
+        state = vars(self) | {"_streams": {}}  # a worker draws its own
+        return {name: x for name, x in state.items() if name != "together"}
+
+    @cached_property
+    def together(self) -> Replicates | None:
+        """What fills many replicates in one call, if the sampler can."""
+        return replicates_of(self._stream(0))
 
     def block(self, chunk: Chunk) -> FloatArray:
         """Return the points of a chunk as a (d, n) block, one replicate after another."""
         block, n = empty_block(self.dimension, chunk.size), len(chunk.indices)
-        for k, replicate in enumerate(chunk.replicates):
-            self._stream(replicate).fill(
-                block[:, k * n : (k + 1) * n], chunk.indices.start
+        replicates, start = chunk.replicates, chunk.indices.start
+        if len(replicates) > 1 and self.together:
+            self.together.fill(
+                block.reshape(len(block), -1, n), self.key, replicates[0], start
             )
+        else:
+            for k, replicate in enumerate(replicates):
+                self._stream(replicate).fill(block[:, k * n : (k + 1) * n], start)
         if self.tent:
             np.minimum(block, 1 - block, out=block)
             block *= 2

@@ -25,6 +25,7 @@ from qmcest.estimators._evaluator._task import Result, Task
 # A user's function shows how many outputs it has on so many points, before a first request
 # that is larger than the other number.
 _TRIAL, _SMALL = 32, 2**14
+_TINY = 2**10  # so many points fit in memory with any number of outputs
 
 
 class Evaluator:
@@ -166,7 +167,9 @@ class Evaluator:
         here = self._map is map
         alone = here and self._bar is None
         watched = self._batch_size or (self.memory and self.memory.durable)
-        if here and not n_rows:  # the first block tells
+        if here and not n_rows and whole.size <= _TINY:
+            n_rows = 1
+        elif here and not n_rows:  # the first block tells
             yield task(next(whole.split(block)))
             n_rows = gatherer.n_rows
         group = group_size(problem, whole.size, n_rows or 1, block, alone)

@@ -15,6 +15,8 @@ from qmcest.estimators._evaluator._record import Record
 from qmcest.estimators._evaluator._request import Batch, Partial, Request
 from qmcest.estimators._evaluator._task import Result
 
+_START = np.zeros(1, dtype=np.intp)
+
 
 class Gatherer:
     """The answer to a request so far. What it has handed out, it never changes.
@@ -116,6 +118,11 @@ def _sum_blocks(
 ) -> list[tuple[int, FloatArray]]:
     """Return for each block the first segment that it meets, and its sums over them."""
     sums, indices = [], chunk.indices
+    if len(edges) == 2:
+        starts = range(0, len(indices), size)
+        return [
+            (0, np.add.reduceat(values[..., k : k + size], _START, 2)) for k in starts
+        ]
     for k in range(0, len(indices), size):
         start, stop = indices[k], min(indices[k] + size, indices.stop)
         first, last = edges.searchsorted((start, stop - 1), side="right") - 1

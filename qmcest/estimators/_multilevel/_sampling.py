@@ -53,7 +53,7 @@ class _GrowingPointSets(PointSets):
     """Point sets whose first points are drawn together, for all the early doublings.
 
     Those ask for so few points that visiting each replicate would cost more than
-    evaluating them.
+    evaluating them, unless the sampler fills them all at once.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class _GrowingPointSets(PointSets):
 
     def block(self, chunk: Chunk) -> FloatArray:
         (replicates, indices), n = chunk, len(self._first.indices)
-        if indices.stop > n:
+        if indices.stop > n or self.together:
             return super().block(chunk)
         if self._head is None:
             self._head = super().block(self._first).reshape(self.dimension, -1, n)

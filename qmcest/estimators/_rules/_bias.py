@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _Z = 1.645
 _UNSETTLED_SHARE = 2.0**-2
 # The number of last corrections that Giles's mlmc.m extrapolates from.
 _RECENT = 3
+_RATIOS, _LEAST_VARIANCE = 2**_ORDERS, np.finfo(float).eps ** 4
 
 
 class _Law(NamedTuple):
@@ -51,7 +53,7 @@ def bias_limit(means: Sequence[float], errors: Sequence[float]) -> float:
     room = deviance.min() - deviance + _Z**2
     fitted = np.abs(law.last) + np.sqrt(np.maximum(room, 0) / law.precision)
     # Means of both signs cancel in the fit, so it may not fall short of what they show.
-    ratios, recent = np.minimum(2**_ORDERS, fastest), (np.abs(m) - s)[:_RECENT]
+    ratios, recent = np.minimum(_RATIOS, fastest), (np.abs(m) - s)[:_RECENT]
     shown = (recent / ratios[:, np.newaxis] ** np.arange(len(recent))).max(axis=1)
     sums = np.maximum(fitted, shown) / (ratios - 1)
     return float(scale * sums[room >= 0].max())
@@ -81,8 +83,13 @@ def _fit(m: FloatArray, s: FloatArray, share: float) -> _Law:
     back = np.arange(len(m))
     # A mean that happens to lie near zero must not count as known all the better.
     misfit = share * 2.0**back * np.maximum.accumulate(np.abs(m))
-    weights = 1 / np.maximum(s**2 + misfit**2, np.finfo(float).eps ** 4)
-    laws = 2 ** np.outer(_ORDERS, back)
+    weights = 1 / np.maximum(s**2 + misfit**2, _LEAST_VARIANCE)
+    laws = _laws(len(m))
     precision = laws**2 @ weights
     last = laws @ (weights * m) / precision
     return _Law(last, precision, (m - last[:, np.newaxis] * laws) ** 2 @ weights)
+
+
+@cache
+def _laws(count: int) -> FloatArray:
+    return 2 ** np.outer(_ORDERS, np.arange(count))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcest._kernels import conditional, normal, payoffs
+from qmcest._kernels import conditional, payoffs
 from qmcest._typing import FloatArray
 from qmcest.finance._average import sum_over_dates
 from qmcest.finance._claims import Claim, SummaryClaim
@@ -45,10 +45,10 @@ def _lognormal(
     upper: FloatArray | float = math.inf,
 ) -> FloatArray:
     """Return the mean payoff on lognormal prices, paid between limits of the normal."""
-    arguments = np.empty((5, *centres.shape))
+    arguments = np.empty((5, len(centres)))
     arguments[0], arguments[1] = centres, np.sqrt(variances)
     arguments[2], arguments[3] = lower, upper
-    centre, slope, low, high, out = arguments.reshape(5, -1)
+    centre, slope, low, high, out = arguments
     binary = payoff.shape == payoffs.BINARY
     conditional.pay_lognormal(
         centre, slope, payoff.strike, payoff.sign, binary, low, high, out
@@ -152,47 +152,30 @@ class Survival(Conditional):
     def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
         payoff, barrier = self.payoff, self.payoff.barrier
         assert barrier is not None
-        side, level = -1 if barrier.up else 1, math.log(barrier.price)
-        deviations = np.sqrt(increments(logs.variances)) + 1e-100
-        tails = _cdf(-side * increments(logs.noise) / deviations)
-        steps = increments(logs.centres)
-        # The mean of each log price given survival so far, and the chance of surviving it.
-        means, chances = np.empty((2, *steps.shape))
-        x = 0.0
-        for k, deviation in enumerate(side * deviations):
-            means[k] = x + steps[k]
-            chances[k] = _cdf((means[k] - level) / deviation)
-            x = means[k] - deviation * _quantile(chances[k] * tails[k])
-        alive = chances.cumprod(axis=0)
-        limits = (level - means) / deviations
-        misses = _cdf(side * limits[:-1])
-        hits = means[:-1] + side * deviations[:-1] * _quantile(
-            misses * (1 - tails[:-1])
+        level, (d, n) = math.log(barrier.price), logs.centres.shape
+        alive, out = np.empty((d, n)), np.empty((2, n))
+        variances = np.zeros((d, n)) + logs.variances
+        conditional.survive(
+            logs.centres,
+            logs.noise,
+            variances,
+            level,
+            barrier.up,
+            payoff.strike,
+            payoff.sign,
+            alive,
+            out,
         )
-        to_come = logs.centres[-1] - logs.centres[:-1]
-        values = np.empty(steps.shape)
-        values[:-1] = misses * _lognormal(
-            payoff, hits + to_come, logs.variances[-1] - logs.variances[:-1]
+        (last, mean), variance = out, increments(logs.variances)[-1]
+        limit = (level - last) / np.sqrt(variance + _TINY)
+        hit = _lognormal(
+            payoff, last, variance, **{"lower" if barrier.up else "upper": limit}
         )
-        beyond = {"lower" if barrier.up else "upper": limits[-1]}
-        values[-1] = _lognormal(payoff, means[-1], deviations[-1] ** 2, **beyond)
-        mean = values[0] + (alive[:-1] * values[1:]).sum(axis=0)
+        mean += hit * alive[-2] if d > 1 else hit
         if not barrier.knock_in:
             mean = _lognormal(payoff, logs.centres[-1], logs.variances[-1]) - mean
         mean *= self.claim.discount
         return mean + self.claim.rebates(alive) if barrier.rebate else mean
-
-
-def _cdf(x: FloatArray) -> FloatArray:
-    """Overwrite a new array with its normal probabilities."""
-    normal.cdf(x.reshape(-1, x.shape[-1]))
-    return x
-
-
-def _quantile(p: FloatArray) -> FloatArray:
-    x = np.clip(p, _TINY, 1 - 2.0**-53)
-    normal.quantile(x.reshape(-1, x.shape[-1]), False)
-    return x
 
 
 class Rebate(OnDates):
