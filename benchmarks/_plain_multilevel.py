@@ -27,12 +27,15 @@ def european_call(
     maturity: float,
     rmse: float,
     seed: int,
+    engines: list[list[qmc.Sobol]],
     min_level: int = 4,
     n_replicates: int = 32,
 ) -> tuple[float, int]:
-    """Return the price and its cost in fine time steps."""
+    """Return the price and its cost in fine time steps.
+
+    `engines` has those of each level. Any that an earlier call left are used again.
+    """
     rng = np.random.default_rng(seed)
-    engines: list[list[qmc.Sobol]] = []
     sums, sizes = [], []
 
     def payoff(dw: np.ndarray) -> np.ndarray:
@@ -51,7 +54,11 @@ def european_call(
 
     while True:
         level = len(sums)
-        engines.append([qmc.Sobol(2**level, rng=rng) for _ in range(n_replicates)])
+        if level == len(engines):
+            engines.append([qmc.Sobol(2**level, rng=rng) for _ in range(n_replicates)])
+        for engine in engines[level]:
+            # Its reset() copies a generator, which takes longer than drawing the points.
+            engine._quasi, engine.num_generated = engine._shift.copy(), 0
         sums.append(np.zeros(n_replicates))
         sizes.append(0)
         extend(level)

@@ -29,13 +29,13 @@ TIGHT = (1e-3, 5e-4, 2e-4, 1e-4, 5e-5)
 LOOSE = (2e-3, 1e-3, 5e-4, 2e-4, 1e-4)
 
 # For each contract: the thesis's tolerances, and its exponents for the bridge and for
-# PCA; then one tolerance, and the cost there of a NumPy version of its couplings.
+# PCA; then the tolerance at which costs are compared.
 PUBLISHED = {
-    "European": (TIGHT, 1.23, 1.30, 2e-4, 16_700),
-    "Asian": (TIGHT, 1.12, 1.15, 2e-4, 12_800),
-    "lookback": (LOOSE, 1.58, 1.66, 5e-4, 18_900),
-    "digital": (LOOSE, 2.01, 2.01, 5e-4, 88_600),
-    "barrier": (TIGHT, 1.92, 1.81, 2e-4, 60_700),
+    "European": (TIGHT, 1.23, 1.30, 2e-4),
+    "Asian": (TIGHT, 1.12, 1.15, 2e-4),
+    "lookback": (LOOSE, 1.58, 1.66, 5e-4),
+    "digital": (LOOSE, 2.01, 2.01, 5e-4),
+    "barrier": (TIGHT, 1.92, 1.81, 2e-4),
 }
 
 # Contracts whose value or whose corrections come from rare paths, with a tolerance.
@@ -100,20 +100,22 @@ def rmse_ratio(errors: np.ndarray, rmse: float) -> str:
 
 def accuracy() -> Table:
     cases = {
-        name: (option, option.exact or 0.0576308, *PUBLISHED[name][3:])
+        name: (option, option.exact or 0.0576308, PUBLISHED[name][3])
         for name, option in contracts().items()
     }
-    cases["mean-reverting SDE"] = (*mean_reverting(), 5e-4, None)
-    cases["basket"] = (*basket(), 5e-4, None)
+    cases["mean-reverting SDE"] = (*mean_reverting(), 5e-4)
+    cases["basket"] = (*basket(), 5e-4)
     for name, (option, rmse) in RARE.items():
-        cases[name] = (option, option.exact, rmse, None)
+        cases[name] = (option, option.exact, rmse)
     rows = []
-    for name, (option, exact, rmse, reference) in cases.items():
+    for name, (option, exact, rmse) in cases.items():
         tolerances = (2 * rmse, rmse)
         values, costs = sweep(option, tolerances, 200)
+        if name in PUBLISHED:
+            _, theirs = sweep(option, tolerances, 200, stopping="giles", min_level=4)
         for k, tolerance in enumerate(tolerances):
             cost = costs[k].mean()
-            ratio = f"{cost / reference:.2f}" if reference and k == 1 else ""
+            ratio = f"{cost / theirs[k].mean():.2f}" if name in PUBLISHED else ""
             accuracy = rmse_ratio(values[k] - exact, tolerance)
             rows.append([name, f"{tolerance:.1e}", accuracy, f"{cost:,.0f}", ratio])
     return Table(
@@ -122,8 +124,8 @@ def accuracy() -> Table:
         "contracts have spot and strike 1, rate 0.05, volatility 0.2, maturity 1 and a "
         "down-and-out barrier at 0.85. The last three problems are calls on the same "
         "model that depend on rare paths. Cost is the mean number of fine time steps. "
-        "The reference is the cost of a NumPy version of the published rule and couplings, "
-        "as in the next table.",
+        "The reference is the cost of the published rule on the same seeds, as it is set in "
+        "the next table.",
         ["problem", "rmse", "true RMSE / rmse", "cost", "cost / reference"],
         rows,
     )
@@ -137,23 +139,22 @@ def exponents() -> Table:
             cases["digital, as an SDE"] = DigitalOption(AS_SDE, 1, 1)
         for name, option in cases.items():
             published = PUBLISHED[name.split(",")[0]]
-            tolerances, (rmse, reference) = published[0], published[3:]
+            tolerances, rmse = published[0], published[3]
             n_seeds = 10 if option.model is AS_SDE else 30
             _, costs = sweep(option, tolerances, n_seeds, stopping="giles", min_level=4)
             costs = costs.mean(axis=1)
             exponent = -np.polyfit(np.log(tolerances), np.log(costs), 1)[0]
             row = [name, construction, f"{exponent:.2f}", f"{published[column]:.2f}"]
             row += [f"{rmse:.0e}", f"{costs[tolerances.index(rmse)]:,.0f}"]
-            rows.append([*row, f"{reference:,}" if column == 1 else ""])
+            rows.append(row)
     return Table(
         "Multilevel: cost exponents of the published rule",
         "The p in cost ~ rmse^-p with ``stopping='giles'`` and ``min_level=4``, fitted to "
         "the mean cost of 30 seeds (10 for the SDE) at five tolerances from 1e-3 to "
         "5e-5, or from 2e-3 to 1e-4 for the lookback and the digital. The published "
-        "exponents are from a 2015 Oxford MSc thesis on multilevel QMC. The reference "
-        "cost is a recorded mean over 60 seeds, and is not measured again here. As an "
+        "exponents are from a 2015 Oxford MSc thesis on multilevel QMC. As an "
         "SDE, the digital has only its last step smoothed, as in the thesis.",
-        ["contract", "paths", "exponent", "published", "at rmse", "cost", "reference"],
+        ["contract", "paths", "exponent", "published", "at rmse", "cost"],
         rows,
     )
 

@@ -38,10 +38,24 @@ def tables() -> Iterator[Table]:
         ours, theirs = (1e9 * t / (N * D) for t in best_times(draw, PEERS[peer]))
         figures = f"{ours:.2f}", peer, f"{theirs:.1f}", f"{theirs / ours:.1f}"
         rows.append([f"``{sampler}``", *figures])
+    # An engine can be reset, so a user need not pay for SciPy's constructor each time.
+    engine, n = qmc.Sobol(D, rng=0), 2**18
+    calls = (
+        partial(Sobol().sample, n, D, random_state=0),
+        lambda: engine.reset().random(n),
+    )
+    ours, theirs = (1e9 * t / (n * D) for t in best_times(*calls))
+    figures = (
+        f"{ours:.2f}",
+        "SciPy Sobol, reset",
+        f"{theirs:.1f}",
+        f"{theirs / ours:.1f}",
+    )
+    rows.append(["``Sobol()``, 2^18 points", *figures])
     yield Table(
         "Speed of the samplers",
         "Nanoseconds per coordinate for 2^14 randomized points in 32 dimensions, on one "
-        "thread, with the set-up and the allocation of the result. Each peer has its "
+        "thread, with the set-up and the allocation of a C-ordered result. Each peer has its "
         "default randomization, which for SciPy's Sobol' points is the linear scramble.",
         ["sampler", "ns", "peer", "peer ns", "speed-up"],
         rows,

@@ -39,13 +39,13 @@ def adaptive(problem: object, n: int) -> float:
 
 
 def rows() -> Iterator[list[str]]:
-    n, geometric = 2**18, AsianOption(average="geometric", **LI).exact
+    n, geometric = 2**17, AsianOption(average="geometric", **LI).exact
     for peer, theirs in [
         ("QMCPy CubQMCNetG", lambda: _peers.qmcpy_asian(n, geometric)),
         ("QuantLib, low discrepancy", lambda: _peers.quantlib_asian(n)),
     ]:
         yield row(
-            "Asian call with control, 2^18",
+            "Asian call with control, 2^17",
             peer,
             lambda: adaptive(AsianOption(**LI), n),
             theirs,
@@ -110,7 +110,8 @@ def tables() -> Iterator[Table]:
         f"Speed with the {_kernels.ACTIVE} kernels",
         "Best times on one thread, at equal numbers of points, set-up included. The Asian "
         "call has 64 steps. qmcest goes through every doubling from 2^10 points, and the "
-        "peers go to the final size at once. Neither transform overwrites its input.",
+        "peers go to the final size at once. Each side builds its problem and its points "
+        "anew, as a user does for each fit. Neither transform overwrites its input.",
         ["work and points", "ms", "peer", "peer's ms", "times as fast"],
         list(rows()),
     )

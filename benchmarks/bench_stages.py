@@ -1,6 +1,10 @@
 """Where the time of the Asian call goes, beside what the hardware allows."""
 
-from collections.abc import Iterator
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import numpy as np
 from _common import Table, best_times
@@ -9,11 +13,49 @@ from _integrands import LI
 from qmcest import AdaptiveCVCubature, _kernels
 from qmcest._kernels import normal, payoffs
 from qmcest._kernels.cpu import empty_block
+from qmcest.estimators._adaptive import _cone, _rounds
+from qmcest.estimators._adaptive._bases import Walsh
+from qmcest.estimators._diagnosis import Diagnosis
+from qmcest.estimators._evaluator._gatherer import Gatherer
+from qmcest.estimators._evaluator._task import Task
 from qmcest.finance import AsianOption
 from qmcest.measures import BrownianMotion
 from qmcest.samplers import Sobol
 
-D, N, REPEATS = 64, 1024, 20
+D, N, REPEATS, SIZE = 64, 1024, 20, 2**17
+
+# The stages of a fit outside its blocks, by where they are found.
+OUTSIDE = {
+    "extremes and fingerprints of chunks": (Task, "_result"),
+    "gathering chunks": (Gatherer, "add"),
+    "Walsh transforms": (Walsh, "extend"),
+    "regression": (_rounds, "fit_coefficients"),
+    "kappa maps": (_cone, "order"),
+    "tails": (Diagnosis, "__init__"),
+    "noise floor and subnets": (_rounds, "aliasing_bound"),
+}
+
+
+def fit(option: AsianOption, stages: dict[str, tuple]) -> dict[str, float]:
+    """Fit, and return the seconds in each of some stages."""
+    spent = dict.fromkeys(stages, 0.0)
+
+    def timing(name: str, stage: Callable) -> Callable:
+        def timed(*args: object) -> object:
+            start, result = time.perf_counter(), stage(*args)
+            spent[name] += time.perf_counter() - start
+            return result
+
+        return timed
+
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings(action="ignore"))
+        for name, (owner, method) in stages.items():
+            stack.enter_context(
+                patch.object(owner, method, timing(name, getattr(owner, method)))
+            )
+        AdaptiveCVCubature(0, max_samples=SIZE, random_state=0).fit(option)
+    return spent
 
 
 def tables() -> Iterator[Table]:
@@ -53,20 +95,21 @@ def tables() -> Iterator[Table]:
         lambda call=call: [call() for _ in range(REPEATS)]
         for call, _ in stages.values()
     ]
-    estimator = AdaptiveCVCubature(2e-4, random_state=0)
-    *spent, whole = best_times(*calls, lambda: estimator.fit(option), seconds=10)
+    *spent, whole = best_times(*calls, lambda: fit(option, {}), seconds=10)
     total = dict(zip(stages, np.array(spent) / (REPEATS * D * N), strict=True))
     own = {
         name: total[name] - total.get(before, 0) for name, (_, before) in stages.items()
     }
-    own[f"a whole fit of {estimator.n_samples_:,} points"] = whole / (
-        D * estimator.n_samples_
-    )
+    runs = [fit(option, OUTSIDE) for _ in range(REPEATS)]
+    parts = {name: min(run[name] for run in runs) for name in OUTSIDE}
+    parts[f"a whole fit of {SIZE:,} points"] = whole
+    own |= {name: t / (D * SIZE) for name, t in parts.items()}
     yield Table(
         f"Stages with the {_kernels.ACTIVE} kernels",
         f"The 64-step Asian call, in {N:,}-point blocks on one thread. Writing a block is "
         "the least that any stage can cost. The PCA product is 128 operations a coordinate: "
-        "4 cycles at the peak of AVX-512 and 8 at that of AVX2.",
+        "4 cycles at the peak of AVX-512 and 8 at that of AVX2. The rows after the whole "
+        "block are the other stages of one adaptive fit.",
         ["stage", "ns per coordinate"],
         [[name, f"{1e9 * seconds:.2f}"] for name, seconds in own.items()],
     )

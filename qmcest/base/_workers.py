@@ -25,6 +25,7 @@ Map = Callable[[Callable[[Any], T], Iterable[Any]], Iterator[T]]
 
 # A backend that returns all its results at once gets them in waves of about so many seconds.
 _WAVE = 4.0
+_open = threading.local()  # the backend that this thread has open, and its map
 
 
 def check_n_jobs(n_jobs: int | None) -> int | None:
@@ -47,12 +48,19 @@ def open_workers(n_jobs: int | None) -> Iterator[Map]:
             yield map
         elif isinstance(backend, ThreadingBackend):
             yield stack.enter_context(_threads(backend.effective_n_jobs(n_jobs)))
+        elif vars(_open).get("backend") is backend:
+            yield _open.map  # a second user would shut the backend's pool on the first
         else:
             lazy = getattr(backend, "supports_return_generator", False)
             parallel = Parallel(n_jobs, return_as="generator" if lazy else "list")
             sender, width = Sender(backend, stack), backend.effective_n_jobs(n_jobs)
             stack.enter_context(parallel)
-            yield partial(_on_backend, parallel, sender, None if lazy else 4 * width)
+            stack.callback(vars(_open).clear)
+            _open.backend = backend
+            _open.map = partial(
+                _on_backend, parallel, sender, None if lazy else 4 * width
+            )
+            yield _open.map
 
 
 def _settings(n_jobs: int | None) -> tuple[Any, int | None]:

@@ -17,7 +17,7 @@ from qmcest._typing import RandomState, Value
 from qmcest._validation import check_bool
 from qmcest.base._problem import Problem
 from qmcest.estimators import _storage
-from qmcest.estimators._checkpoint import Checkpoint
+from qmcest.estimators._checkpoint import RECHECKED, Checkpoint
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._keeping import KEPT, Keeper, kept_of, work_in
 from qmcest.estimators._run import (
@@ -191,6 +191,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
                 twin._check_same_fit(rest.configuration, run.configuration.problem)
                 if not (request and rest.partial.is_of(request)):
                     raise CannotResumeError
+            elif not run.recognizes(work_in(kept)[0] // RECHECKED):
+                raise CannotResumeError
         except CannotResumeError as error:
             raise file.refusal(error.reason) from None
         if self.warm_start and work_in(self.__dict__) > work_in(kept):
@@ -281,7 +283,7 @@ class BaseCubature(BaseEstimator, Generic[S]):
         """Drop the last fit, so that a refit that fails cannot pass it off as its own."""
         for name in [name for name in self.__dict__ if name.endswith("_")]:
             delattr(self, name)
-        for name in (*KEPT, "_generator"):
+        for name in (*KEPT, "_generator", "_key"):
             self.__dict__.pop(name, None)
 
     def __sklearn_is_fitted__(self) -> bool:

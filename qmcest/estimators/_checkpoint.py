@@ -20,6 +20,9 @@ _TRAILER = len(_MARK) + 4
 # Writing takes 1% of the time if that leaves from 1 to 5 seconds between two writes, and
 # never more than 5%.
 _SOONEST, _LATEST, _USUAL_SHARE, _MOST_SHARE = 1.0, 5.0, 0.01, 0.05
+# Nobody asked for this file in particular, so to be sure of the problem one in so many of
+# its points is evaluated again.
+RECHECKED = 50
 
 
 class Checkpoint:

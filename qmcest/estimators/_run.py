@@ -63,6 +63,10 @@ class Run(Generic[S]):
         """Take in the answer to the last request."""
         raise NotImplementedError
 
+    def recognizes(self, n: int) -> bool:
+        """Tell whether up to `n` points of the state that it resumes give what they gave."""
+        raise NotImplementedError
+
     def progress(self) -> Progress:
         """Return the estimate so far."""
         raise NotImplementedError

@@ -165,6 +165,10 @@ class SingleLevelRun(Run[S]):
             state = _with_parts_excused(state)
         self.state = state
 
+    def recognizes(self, n: int) -> bool:
+        assert self.state is not None
+        return self.state.record.recognizes_sample(self.problem, self.points, n)
+
     def request(self) -> Request | None:
         if self.state is None:
             return self.next_round()

@@ -27,14 +27,21 @@ def tail_of(values, centre=0.0):
     return read_tail(kept[:, 0], centre, len(values), 0.0)
 
 
-@given(st.integers(1, 300), st.integers(1, 300))
-def test_extremes_are_the_ends_of_the_sorted_values_however_they_are_split(n, m):
-    values = np.random.default_rng(n).integers(50, size=(2, n + m)).astype(float)
+@given(st.integers(1, 3000), st.integers(1, 300), st.sampled_from([2, 50, 10**9]))
+def test_extremes_are_the_ends_of_the_sorted_values_however_they_are_split(n, m, top):
+    values = np.random.default_rng(n).integers(top, size=(2, n + m)).astype(float)
     earlier = pick_extremes(values[:, :n].copy())
     later = pick_extremes(values[:, n:].copy(), earlier)
     lowest, highest = merge_extremes(later, earlier)[:, :, : n + m]
     assert_array_equal(lowest, np.sort(values)[:, :65])
     assert_array_equal(highest, np.sort(values)[:, ::-1][:, :65])
+
+
+@given(st.integers(0, 999), st.sampled_from([np.nan, np.inf, -np.inf]))
+def test_a_value_that_is_not_finite_shows_wherever_it_lies(place, bad):
+    values = np.random.default_rng(0).random((1, 1000))
+    values[0, place] = bad
+    assert np.isnan(pick_extremes(values)).all()
 
 
 @given(st.integers(1, 50), st.sampled_from([1e-300, 1.0, 1e300]))

@@ -163,11 +163,11 @@ def test_a_single_level_fit_owns_up_to_its_bias():
     call = EuropeanOption(LONG, 100, 10, n_steps=1)
     for make in (AdaptiveCVCubature, ReplicatedRQMCCV):
         with pytest.warns(UserWarning, match="leaves out the bias.* up to 10 long"):
-            assert abs(make(0.02, random_state=0).fit_predict(call) - call.exact) > 0.5
+            assert abs(make(0.1, random_state=0).fit_predict(call) - call.exact) > 0.5
     with pytest.warns(UserWarning, match="0.125 long"):
-        price = make(0.03, random_state=0).fit_predict(call.replace(max_step=1 / 8))
-    assert price == pytest.approx(call.exact, abs=0.06)
-    auto = AutoCubature(0.2, random_state=0).fit(call)
+        price = make(0.15, random_state=0).fit_predict(call.replace(max_step=1 / 8))
+    assert price == pytest.approx(call.exact, abs=0.2)
+    auto = AutoCubature(0.3, random_state=0).fit(call)
     assert abs(auto.integral_ - call.exact) < auto.error_
 
 

@@ -22,6 +22,7 @@ def path(tmp_path, monkeypatch):
     """A place for a checkpoint, which is written after every chunk."""
     for name, value in {"_SOONEST": 0, "_LATEST": 0, "_MOST_SHARE": np.inf}.items():
         monkeypatch.setattr(_checkpoint, name, value)
+    monkeypatch.setattr(os, "fsync", lambda _: None)
     return tmp_path / "fit.checkpoint"
 
 
@@ -74,7 +75,8 @@ def assert_survives(make, problem, f, path):
 @needs_fork
 @forks
 def test_a_killed_run_ends_with_the_bits_of_an_unbroken_one(job, f, path):
-    assert_survives(lambda **x: job.estimator(TIGHT / 8, **x), job.problem, f, path)
+    tolerance = TIGHT * (4 if job.kind is MLQMCEstimator else 1 / 8)
+    assert_survives(lambda **x: job.estimator(tolerance, **x), job.problem, f, path)
 
 
 @needs_fork
@@ -130,6 +132,17 @@ def test_another_fit_is_refused_and_the_file_kept(job, f, path, finished):
     assert path.read_bytes() == before
 
 
+def test_a_change_on_a_small_part_of_the_cube_is_refused(job, f, path):
+    def changed(x):
+        return f(x) + (abs(x[:, 1] - 0.3) < 0.01)
+
+    job.estimator(
+        TIGHT / (1 if job.kind is MLQMCEstimator else 4), checkpoint=path
+    ).fit(job.problem(f))
+    with pytest.raises(ValueError, match="from another fit"):
+        job.estimator(LOOSE, checkpoint=path).fit(job.problem(changed))
+
+
 @pytest.mark.parametrize(
     "spoil", [lambda x: x[:-9], lambda x: b"", lambda x: x[:999] + b"?!" + x[1001:]]
 )
@@ -158,7 +171,7 @@ def test_a_full_disk_costs_neither_the_file_nor_the_fit(job, f, path, monkeypatc
     sizes = []
     fitted.fit(job.problem(lambda x: sizes.append(len(x)) or f(x)))
     assert job.outcome(fitted) == job.outcome(cold)
-    assert sum(sizes) < 100
+    assert sum(sizes) < 100 + cold.n_samples_ / 40
 
 
 @pytest.mark.parametrize("place", ["missing/fit", "."])

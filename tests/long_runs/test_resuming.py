@@ -11,7 +11,13 @@ import pytest
 from scipy.stats import qmc
 from sklearn.exceptions import ConvergenceWarning
 
-from qmcest import AdaptiveCVCubature, Integral, MLQMCEstimator, ReplicatedRQMCCV
+from qmcest import (
+    AdaptiveCVCubature,
+    AutoCubature,
+    Integral,
+    MLQMCEstimator,
+    ReplicatedRQMCCV,
+)
 from qmcest.finance import BarrierOption, BlackScholes
 from qmcest.samplers import ScipySampler
 
@@ -205,6 +211,16 @@ def test_any_kind_of_seed_resumes_and_another_is_caught(job, f, kind):
     for other in (kind(1), None):
         with pytest.raises(ValueError, match="random_state has changed"):
             fitted.set_params(random_state=other).fit(problem)
+
+
+@pytest.mark.parametrize("kind", [int, *SEEDS])
+def test_the_automatic_estimator_catches_another_seed_too(f, kind):
+    fitted = AutoCubature(LOOSE, warm_start=True, random_state=kind(0)).fit(
+        Integral(f, 3)
+    )
+    fitted.fit(Integral(f, 3)).set_params(random_state=kind(1))
+    with pytest.raises(ValueError, match="random_state has changed"):
+        fitted.fit(Integral(f, 3))
 
 
 @pytest.mark.parametrize("change", [{"bits": 40}, {"engine_class": qmc.Halton}])

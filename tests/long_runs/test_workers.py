@@ -4,9 +4,10 @@ import threading
 import joblib
 import numpy as np
 import pytest
+from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from qmcest import AdaptiveCVCubature, Integral, ReplicatedRQMCCV
+from qmcest import AdaptiveCVCubature, AutoCubature, Integral, ReplicatedRQMCCV
 from qmcest.finance import AsianOption, BlackScholes
 
 TOLERANCE = 1e-4
@@ -30,6 +31,15 @@ def test_nor_do_those_of_a_contract(kind):
     option = AsianOption(BlackScholes(120, 0.01, 0.5), 130, 0.256, n_steps=64)
     one, two = (kind(1e-3, n_jobs=n, random_state=0).fit(option) for n in (1, 2))
     assert one.history_ == two.history_
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_nor_do_those_of_a_race_whose_pilots_use_the_same_pool(backend):
+    peak = Integral(lambda x: np.exp(-200 * ((x - 0.4) ** 2).sum(axis=1)), 6)
+    serial = AutoCubature(rtol=0.01, random_state=0).fit(peak)
+    with joblib.parallel_config(backend, n_jobs=2):
+        assert clone(serial).fit(peak).history_ == serial.history_
 
 
 @pytest.mark.parametrize("batch_size", [7, 100, 2**20])

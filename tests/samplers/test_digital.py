@@ -183,7 +183,9 @@ def test_gf1_chooses_the_best_partner():
     assert factors[0] == short_list[0]
 
     def worst(factor):
-        *others, y = Faure(11, [*factors[:9], factor], None).sample(2500, 10).T[2:]
+        *others, y = (
+            Faure(11, [*factors[:9], factor], None).sample(2500, 10).T[2:].copy()
+        )
         rank = y.argsort().argsort()
         return max(radix.pair_discrepancy(x, x.argsort(), y, rank) for x in others)
 

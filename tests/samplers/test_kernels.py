@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from qmcest._kernels import AVAILABLE, digital, halton, lattice, nested, radix, uniform
-from qmcest.samplers import DigitalNet, Faure, Halton, Lattice
+from qmcest.estimators._evaluator import Chunk, PointSets
+from qmcest.samplers import DigitalNet, Faure, Halton, Lattice, Sobol
 
 # Eight threads make the first use of every table and kernel.
 SCRIPT = """
@@ -155,3 +156,33 @@ def test_parameters_of_any_layout(values, dtype, step):
             make(array).sample(4, 2, random_state=0),
             make(values).sample(4, 2, random_state=0),
         )
+
+
+@pytest.mark.parametrize("sampler", [Sobol(), DigitalNet([[9, 5, 3, 1, 7, 2, 4]] * 3)])
+@given(first=st.integers(0, 99), start=st.integers(0, 60), n=st.integers(1, 68))
+def test_replicates_filled_together_are_those_of_their_streams(
+    sampler, first, start, n
+):
+    points, indices = PointSets(sampler, 3, 2**64 - 5), range(start, start + n)
+    alone = [
+        points.block(Chunk(range(r, r + 1), indices)) for r in range(first, first + 3)
+    ]
+    assert points.together
+    assert np.array_equal(
+        points.block(Chunk(range(first, first + 3), indices)), np.hstack(alone)
+    )
+
+
+@pytest.mark.parametrize(
+    "sampler", [Sobol(), Sobol(None), Sobol("owen"), Sobol(interlacing=2)]
+)
+@given(
+    start=st.integers(0, 2**52 - 600),
+    n=st.integers(0, 600),
+    d=st.sampled_from([1, 5, 300]),
+)
+def test_points_come_in_c_order_with_the_values_of_blocks(sampler, start, n, d):
+    points, block = sampler.sample(n, d, start=start, random_state=0), np.empty((d, n))
+    sampler._open(d, sampler._key_of(0), 0).fill(block, start)
+    assert points.flags.c_contiguous
+    assert np.array_equal(points, block.T)

@@ -148,10 +148,19 @@ class AutoCubature(BaseCubature[State]):
         multilevel = _is_multilevel(X)
         if warm and multilevel != isinstance(self.best_pipeline_[-1], MLQMCEstimator):
             raise CannotResumeError("X is a different problem")
-        if multilevel:
-            self._fit_levels(X, tolerance, warm)
-        else:
-            self._fit_single_level(X, warm)
+        seed = self.random_state
+        key = None if seed is None else as_key(copy.deepcopy(seed))
+        if warm and key != self._key and seed is not vars(self).get("_generator", ...):
+            raise CannotResumeError("random_state has changed")
+        try:
+            if multilevel:
+                self._fit_levels(X, tolerance, warm)
+            else:
+                self._fit_single_level(X, warm)
+        finally:
+            if hasattr(self, "integral_") and not hasattr(self, "_key"):
+                self._key: int | None = key
+                self._note_generator()
         return self
 
     def _fit_single_level(self, X: Problem, warm: bool) -> None:
@@ -181,6 +190,8 @@ class AutoCubature(BaseCubature[State]):
         assert race.chosen.run is not None
         race.chosen.run.warn()
         for trial in trials:
+            if trial.crashed:
+                warn(f"The trial of '{trial.name}' was given up. {trial.failure}")
             if dissent := race.dissent(trial):
                 warn(
                     f"A trial of '{trial.name}' puts the result in doubt. {dissent} One of "

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from qmcest._description import first_difference
+from qmcest.base._meter import metered
 from qmcest.estimators import _storage
-from qmcest.estimators._checkpoint import Checkpoint
+from qmcest.estimators._checkpoint import RECHECKED, Checkpoint
 from qmcest.estimators._evaluator._request import Partial, Request
 
 
@@ -39,8 +40,11 @@ class Journal:
         """Return what has been done of a request. The first must be of the same problem."""
         old = self._rounds.get(request.signature)
         same = old is not None and old.is_of(request)
-        if old is not None and not (same or self._proven):
-            raise self._file.refusal("X gives other values at the same points")
+        if old is not None and not self._proven:
+            n = sum(each.done for each in self._rounds.values()) // RECHECKED
+            with metered():  # so that the race does not count these points
+                if not (same and old.record.recognizes_sample(*request[:2], n)):
+                    raise self._file.refusal("X gives other values at the same points")
         self._proven = True
         return old if same else None
 

@@ -48,7 +48,7 @@ class Trial:
         self.spent, self.failure = 0, ""
         self.predicted = math.inf
         self.doubted, self.lacks_events = True, False
-        self.finished = self.converged = False
+        self.finished = self.converged = self.crashed = False
         self.cost = self.reach = 0
         self._promised = 0.0
         self.per_point: float = candidate.per_point
@@ -142,6 +142,8 @@ class Trial:
             action()
         except Exception as error:
             self.failure = f"It raised {type(error).__name__}: {error}"
+            # These two say that the candidate does not suit. Others come from elsewhere.
+            self.crashed = not isinstance(error, ValueError | ArithmeticError)
             return False
         return True
 

@@ -85,7 +85,7 @@ class PointSets:
         self._streams: dict[int, Stream] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"_streams": {}}  # a worker draws its own
+        state: dict[str, Any] = vars(self) | {"_streams": {}}  # a worker draws its own
         return {name: x for name, x in state.items() if name != "together"}
 
     @cached_property

@@ -176,7 +176,11 @@ class Evaluator:
         if problem._traits.user_code and (watched or not n_rows):
             group = 1
         chunks = whole.split(block, group, gatherer.done)
-        yield from self._map(partial(task, salvage=salvage) if here else task, chunks)
+        if not here:
+            yield from self._map(task, chunks)
+            return
+        for chunk in chunks:  # each can pass over what the others have outdone
+            yield task.beyond(gatherer.record)(chunk, salvage)
 
     def _task(
         self,
@@ -201,6 +205,7 @@ class Evaluator:
             before,
             extremes,
             earlier.exponents if earlier else None,
+            earlier.mismatches if earlier else None,
             slopes,
             request.gradient,
         )

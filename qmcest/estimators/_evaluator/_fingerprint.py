@@ -11,7 +11,7 @@ from qmcest.base._logs import with_exponents
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 
-_N_FIRST = 22
+_PICKS = np.arange(-2, 22)
 
 
 @dataclass(frozen=True)
@@ -24,11 +24,13 @@ class Fingerprint:
     @classmethod
     def of(cls, values: FloatArray, chunk: Chunk) -> Self:
         """Pick from the (rows, size) values of a chunk."""
-        picks = np.arange(-2, min(_N_FIRST, values.shape[1]))
-        picks[0], picks[1] = values[0].argmin(), values[0].argmax()
+        (replicates, indices), first = chunk, values[0]
+        picks = _PICKS[: 2 + len(first)].copy()
+        picks[0], picks[1] = first.argmin(), first.argmax()
         where = np.empty((2, len(picks)), dtype=np.int64)
-        np.divmod(picks, len(chunk.indices), where[0], where[1])
-        where += ((chunk.replicates.start,), (chunk.indices.start,))
+        rows, columns = np.divmod(picks, len(indices), where[0], where[1])
+        rows += replicates.start
+        columns += indices.start
         return cls(where, values.take(picks, axis=1))
 
     def after(self, earlier: "Fingerprint") -> "Fingerprint":

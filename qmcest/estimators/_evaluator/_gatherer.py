@@ -29,6 +29,8 @@ class Gatherer:
         What a worker is to make of the values of a chunk.
     done : int
         The points so far.
+    record : Record or None
+        That of those points.
     """
 
     def __init__(
@@ -40,7 +42,7 @@ class Gatherer:
             keep_values if edges is None else partial(_sum_blocks, edges, block_size)
         )
         self.done = old.done if old else 0
-        self._record: Record | None = old.record if old else None
+        self.record: Record | None = old.record if old else None
         if old:
             self._values = self._new_values(len(old.values))
             self._values[..., : old.values.shape[-1]] = old.values
@@ -53,7 +55,7 @@ class Gatherer:
     def add(self, result: Result) -> None:
         """Take in the next chunk."""
         chunk, summary, seen = result
-        earlier, record = self._record, seen.after(self._record)
+        earlier, record = self.record, seen.after(self.record)
         if earlier is None:
             self._values = self._new_values(seen.extremes.shape[1])
             if self._extra:
@@ -76,18 +78,18 @@ class Gatherer:
                 self._values[
                     :, r : r + part.shape[1], first : first + part.shape[2]
                 ] += part
-        self._record, self.done = record, self.done + chunk.size
+        self.record, self.done = record, self.done + chunk.size
 
     def partial(self) -> Partial:
         """Return the chunks so far."""
-        assert self._record is not None
+        assert self.record is not None
         signature, size = self._request.signature, self._block_size
-        return Partial(signature, size, self.done, self._held(), self._record)
+        return Partial(signature, size, self.done, self._held(), self.record)
 
     def batch(self) -> Batch:
         """Return the whole answer."""
-        assert self._record is not None
-        return Batch(self._values, self._record)
+        assert self.record is not None
+        return Batch(self._values, self.record)
 
     def _held(self) -> FloatArray:
         kept = self._request.edges is None

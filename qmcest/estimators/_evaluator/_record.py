@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qmcest._kernels import extremes
 from qmcest._typing import FloatArray, Value
-from qmcest.base._logs import LOG_2, shifted
+from qmcest.base._logs import LOG_2, shifted, with_exponents
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
@@ -151,15 +151,32 @@ class Record:
     def recognizes(self, problem: Problem, points: PointSets) -> bool:
         """Tell whether a problem gives the recorded values at the recorded points."""
         shape, values = self.fingerprint.evaluate(problem, points, self.exponents)
-        recorded = self.fingerprint.values
-        if shape != self.shape or values.shape != recorded.shape:
+        return shape == self.shape and self._agree(
+            problem, values, self.fingerprint.values
+        )
+
+    def recognizes_sample(self, problem: Problem, points: PointSets, n: int) -> bool:
+        """Do the same for the first `n` points, as far as their values were kept."""
+        done = 0
+        for block in replace(self.sample, values=self.sample.values[:, :n]).blocks(
+            points
+        ):
+            recorded = self.sample.values[:, done : (done := done + block.shape[1])]
+            values = problem._evaluate(problem._inputs(block))
+            if self.exponents is not None:
+                values = with_exponents(values, self.exponents)
+            if not self._agree(problem, values.rows(), recorded):
+                return False
+        return True
+
+    def _agree(
+        self, problem: Problem, values: FloatArray, recorded: FloatArray
+    ) -> bool:
+        if values.shape != recorded.shape:
             return False
         share = (2 * FUNCTION_ROUNDING + 16 * self.epsilon) * self.amplification
-        slack = (
-            _PORTABILITY * self.spread
-            + share * self.magnitude
-            + jitter(problem, len(values))
-        )
+        slack = _PORTABILITY * self.spread + share * self.magnitude
+        slack += jitter(problem, len(values))
         return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from qmcest.estimators._evaluator._record import (
     Record,
     check_same_kind,
     check_same_shape,
+    merge_extremes,
     pick_extremes,
     unexplained,
 )
@@ -47,8 +48,17 @@ class Task:
     before: int  # the points that come before the request in the record's sample
     extremes: FloatArray | None  # of those points
     exponents: FloatArray | None  # of those points too
+    mismatches: FloatArray | None  # and these
     slopes: Any  # of their sample once it is full, as a dense or a sparse matrix
     gradient: FloatArray | None  # by which outliers are picked
+
+    def beyond(self, record: Record | None) -> "Task":
+        """Return the task for the chunks that follow those of a record."""
+        if record is None or record.exponents is not None:
+            return self
+        extremes = merge_extremes(record.extremes, self.extremes)
+        mismatches = merge_extremes(record.mismatches, self.mismatches)
+        return replace(self, extremes=extremes, mismatches=mismatches)
 
     def __call__(self, chunk: Chunk, salvage: list[Result] | None = None) -> Result:
         """Evaluate a chunk. If that fails, the blocks before the failure go to `salvage`."""
@@ -87,7 +97,9 @@ class Task:
             kept,
             Fingerprint.of(values, chunk),
             sample,
-            None if slopes is None else pick_extremes(unexplained(values, slopes)),
+            None
+            if slopes is None
+            else pick_extremes(unexplained(values, slopes), self.mismatches),
             max(filled.counts[chunk.size], chunk.size * problem._traits.evaluations),
             epsilon,
             outliers,

@@ -71,6 +71,10 @@ class LevelHierarchy:
             if not self._sampler(level).recognizes(len(increments) - 1, increments[-1]):
                 raise CannotResumeError()
 
+    def recognizes_sample(self, n: int) -> bool:
+        """Tell whether up to `n` stored points of level 0 give what they gave."""
+        return self._sampler(0).recognizes_sample(self.state.increments[0], n)
+
     def check_dimensions(self, fitted: MultilevelState) -> None:
         """Raise unless the problem can take the points of a fit."""
         for level in range(max(fitted.steps) + 1):

@@ -66,6 +66,9 @@ class MultilevelRun(_Steps):
             self._obstacle = hierarchy.obstacle(level, criterion.max_cost)
         return None if self._obstacle else level
 
+    def recognizes(self, n: int) -> bool:
+        return self.hierarchy.recognizes_sample(n)
+
     def attributes(self) -> dict[str, Any]:
         hierarchy, names = self.hierarchy, ("integral", "error", "std_error", "bias")
         first, values = hierarchy.estimates[0], hierarchy.read(*names)

@@ -193,6 +193,15 @@ class LevelSampler:
                 self.problem, self._increment_points(doubling)[0]
             )
 
+    def recognizes_sample(self, increments: Sequence[Increment], n: int) -> bool:
+        """Do the same on up to `n` of the points whose values some increments kept."""
+        for doubling, each in enumerate(increments):
+            points = self._increment_points(doubling)[0]
+            if n > 0 and not each.record.recognizes_sample(self.problem, points, n):
+                return False
+            n -= each.record.count
+        return True
+
     def _increment_points(self, doubling: int) -> tuple[PointSets, range]:
         """Return the point sets of an increment, and its indices in them."""
         n = added_points(doubling)

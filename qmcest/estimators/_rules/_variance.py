@@ -6,7 +6,7 @@ small. Each level is therefore held to what the others predict for it.
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from qmcest.estimators._rules._events import unseen_event
 
@@ -33,7 +33,9 @@ def level_errors(
     # An error from normal replicates has this standard deviation, as a share of itself.
     margin = 1 + 1 / math.sqrt(2 * (n_replicates - 1))
     decay = _shown_decay(largest[1:]) if any_order else _DECAY
-    raised, noise, inherited = [], 0.0, largest[0]
+    raised, noise, inherited, moved = [], 0.0, largest[0], False
+    finer = [*accumulate(largest[::-1], max)][::-1]
+    floor = unseen_event(1.0, _ERRORS_IN_BOUND)
     for level, (error, n, own) in enumerate(zip(errors, sizes, largest, strict=True)):
         if level:
             error = max(error, decay * noise / math.sqrt(n))
@@ -41,9 +43,9 @@ def level_errors(
         # A level that has not moved shows no decay: its events may only be rarer. The
         # values of level 0 stand in for corrections until some level has one to show.
         if level and own:
-            inherited = max(own, decay * inherited) if any(largest[1:level]) else own
-        missed = max(inherited, *largest[level:]) - own
-        raised.append(margin * max(error, unseen_event(missed, n) / _ERRORS_IN_BOUND))
+            inherited, moved = max(own, decay * inherited) if moved else own, True
+        missed = max(inherited, finer[level]) - own
+        raised.append(margin * max(error, floor * missed / n))
     return raised
 
 
