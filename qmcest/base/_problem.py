@@ -104,6 +104,10 @@ class Problem(Description):
         """
         return 0.0
 
+    def _propagate_rounding(self, errors: FloatArray) -> FloatArray:
+        """Add to each output's own rounding error that of those it is computed from."""
+        return errors
+
     def _jacobian(self, u: FloatArray) -> FloatArray | None:
         """Return any smooth factor of the values that the points alone decide."""
         return None
@@ -220,6 +224,10 @@ class Level(Problem):
         with np.errstate(invalid="ignore"):  # the evaluator reports what is not finite
             correction = fine if coarse is None else fine - coarse
         return without_controls(np.array([correction, fine]))
+
+    def _propagate_rounding(self, errors: FloatArray) -> FloatArray:
+        correction, fine = np.split(errors, 2)
+        return np.concatenate([correction + 2 * fine, fine])
 
 
 class UserProblem(Problem):

@@ -16,6 +16,7 @@ from qmcest import (
     AutoCubature,
     Integral,
     MLQMCEstimator,
+    MultilevelIntegral,
     ReplicatedRQMCCV,
 )
 from qmcest.finance import BarrierOption, BlackScholes
@@ -283,3 +284,17 @@ def test_pickles_resume_in_a_new_process():
     assert pickle.loads(output) == [
         kind(2e-4, random_state=0).fit_predict(p) for kind, p in problems.items()
     ]
+
+
+@pytest.mark.parametrize("gap", [1e-7, 0.0])
+def test_small_corrections_may_round_as_the_fine_values_do(f, gap):
+    def level_function(level, u):
+        values = f(u)
+        rounding = 1 + 1e-14 * (len(u) < 8)  # as BLAS may, on another size of batch
+        fine, coarse = (values * (1 - gap * 4.0**-k) for k in (level, level - 1))
+        return fine * rounding, coarse
+
+    problem = MultilevelIntegral(level_function, lambda level: 3)
+    warm = MLQMCEstimator(1e-2, warm_start=True, random_state=0).fit(problem)
+    cold = MLQMCEstimator(1e-3, random_state=0).fit(problem)
+    assert warm.set_params(rmse=1e-3).fit(problem).integral_ == cold.integral_

@@ -6,11 +6,9 @@ from qmcest.base._meter import metered
 from qmcest.base._problem import Problem
 from qmcest.estimators._evaluator._chunks import PointSets
 from qmcest.estimators._evaluator._record import (
-    FUNCTION_ROUNDING,
     Record,
     check_same_kind,
     check_same_shape,
-    jitter,
 )
 
 _N_POINTS = 3  # the lowest, the highest and the first
@@ -31,11 +29,7 @@ def check_rows_are_independent(
     check_same_kind(
         record.is_complex ^ (len(values) != len(few.values)), record.is_complex
     )
-    slack = (
-        record.spread / 100
-        + FUNCTION_ROUNDING * record.magnitude
-        + jitter(problem, len(values))
-    )
+    slack = record.spread / 100 + record.rounding(problem)
     same = np.abs(values - few.values) <= slack[:, np.newaxis]
     # A function with noise of its own differs even on the same batch.
     if same.all() or not np.array_equal(

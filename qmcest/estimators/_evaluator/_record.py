@@ -174,16 +174,17 @@ class Record:
     ) -> bool:
         if values.shape != recorded.shape:
             return False
+        slack = self.rounding(problem)[:, np.newaxis]
+        return bool((np.abs(values - recorded) <= slack).all())
+
+    def rounding(self, problem: Problem) -> FloatArray:
+        """Return how far each row may move when a point is evaluated again."""
         share = (2 * FUNCTION_ROUNDING + 16 * self.epsilon) * self.amplification
         slack = _PORTABILITY * self.spread + share * self.magnitude
-        slack += jitter(problem, len(values))
-        return bool((np.abs(values - recorded) <= slack[:, np.newaxis]).all())
-
-
-def jitter(problem: Problem, n_rows: int) -> Value:
-    """Return how far rounding may move each row of a problem that takes differences."""
-    traits = problem._traits
-    return np.resize(2**6 * traits.bias, n_rows) if traits.measures_bias else 0.0
+        slack[: self.n_outputs] = problem._propagate_rounding(slack[: self.n_outputs])
+        if problem._traits.measures_bias:  # it takes differences
+            slack += np.resize(2**6 * problem._traits.bias, len(slack))
+        return slack
 
 
 def pick_extremes(values: FloatArray, earlier: FloatArray | None = None) -> FloatArray:
