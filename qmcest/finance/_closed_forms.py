@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from qmcest._kernels import payoffs
+from qmcest._kernels import conditional, payoffs
 from qmcest._typing import FloatArray
 from qmcest.finance._payoff import Payoff
 
@@ -25,6 +25,24 @@ def expected_lognormal(payoff: Payoff, mean: float, variance: float) -> float:
     if payoff.shape == payoffs.BINARY:
         return chance
     return sign * (forward * float(ndtr(sign * (distance + spread))) - strike * chance)
+
+
+def lognormal_means(
+    payoff: Payoff,
+    centres: FloatArray,
+    slopes: FloatArray,
+    lower: FloatArray | float = -math.inf,
+    upper: FloatArray | float = math.inf,
+) -> FloatArray:
+    """Return the mean payoffs on ``exp(centres + slopes * z)``, paid for z within limits."""
+    rows = np.empty((5, len(centres)))
+    rows[0], rows[1], rows[2], rows[3] = centres, slopes, lower, upper
+    centre, slope, low, high, out = rows
+    binary = payoff.shape == payoffs.BINARY
+    conditional.pay_lognormal(
+        centre, slope, payoff.strike, payoff.sign, binary, low, high, out
+    )
+    return out
 
 
 def expected_knock_out(

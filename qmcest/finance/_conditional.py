@@ -18,6 +18,7 @@ from qmcest.base._traits import Flags, Values
 from qmcest.base._underflow import SMALLEST, UNDERFLOW
 from qmcest.base._wrapper import Wrapper
 from qmcest.finance._average import Average, sum_over_dates
+from qmcest.finance._closed_forms import lognormal_means
 from qmcest.finance._monitoring import DiscreteMonitoring
 from qmcest.finance._paths import Paths, increments
 from qmcest.finance._payoff import Barrier, Payoff
@@ -200,13 +201,9 @@ class ConditionalContract(Wrapper):
         )
         if statistic not in self._settled:
             centre += paths.scale * _log_statistic(statistic, paths.values)
-        slope = np.zeros(len(centre)) + np.abs(_log_statistic(statistic, lines.slopes))
+        slope = np.abs(_log_statistic(statistic, lines.slopes))
         centre, slope = payoff.past_log + payoff.share * centre, payoff.share * slope
-        (lower, upper), out = _alive(payoff.barrier, lines), np.empty_like(centre)
-        conditional.pay_lognormal(
-            centre, slope, payoff.strike, sign, binary, lower, upper, out
-        )
-        return out
+        return lognormal_means(payoff, centre, slope, *_alive(payoff.barrier, lines))
 
 
 def _alive(barrier: Barrier | None, lines: Lines) -> FloatArray:

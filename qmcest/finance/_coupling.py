@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qmcest._kernels import conditional, payoffs
 from qmcest._typing import FloatArray, Value
 from qmcest.base._cube import to_normals
 from qmcest.base._problem import Level
 from qmcest.base._traits import ProblemTraits
+from qmcest.finance._closed_forms import lognormal_means
 from qmcest.finance._model import Model
 from qmcest.finance._paths import Motion
 from qmcest.finance._payoff import Payoff
@@ -119,10 +119,5 @@ class Conditioned(Coupled):
         assert paths.variances is not None
         assert share is not None
         centre = paths.on(slice(-1, None)).levels()[0]
-        slope, out = np.sqrt(share * paths.variances.sum(axis=0)), np.empty(len(centre))
-        lower, upper = np.repeat([[-np.inf], [np.inf]], len(out), axis=1)
-        binary = payoff.shape == payoffs.BINARY
-        conditional.pay_lognormal(
-            centre, slope, payoff.strike, payoff.sign, binary, lower, upper, out
-        )
-        return self.discount * out
+        slope = np.sqrt(share * paths.variances.sum(axis=0))
+        return self.discount * lognormal_means(payoff, centre, slope)

@@ -10,7 +10,7 @@ from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array
 from qmcest.finance._curve import Curve, Term, integral
-from qmcest.finance._paths import Paths, own_noise
+from qmcest.finance._paths import Paths, own_noise, roots_of
 from qmcest.finance._payoff import Barrier, Payoff
 from qmcest.measures._brownian import check_times
 
@@ -263,7 +263,7 @@ class Model(Description):
         halves = self._driver(w)
         bulges = 2 * halves[::2] - halves[1::2]
         bulges[1:] -= halves[1:-1:2]
-        bulges /= np.sqrt(np.diff(times[1::2], prepend=0.0))[:, np.newaxis]
+        bulges /= roots_of(times[1::2])
         ends = np.ascontiguousarray(times[1::2]), np.ascontiguousarray(w[1::2])
         return self._simulate(*ends, scheme), bulges
 

@@ -15,7 +15,7 @@ from qmcest.finance._claims import Claim
 from qmcest.finance._coupling import Conditioned, Coupled
 from qmcest.finance._levels import KnownPrice, make_level
 from qmcest.finance._model import Model
-from qmcest.finance._paths import Motion, Paths
+from qmcest.finance._paths import Motion, Paths, increments
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._readers import Continuous, OnDates, Reader
 from qmcest.finance._time_grid import (
@@ -103,7 +103,7 @@ class DiscreteMonitoring(Monitoring):
             None if len(times) == len(self.dates) else rows_of(self.dates, times)
         )
         self.dimension = self.motion.dimension
-        longest = np.diff(times, prepend=0.0).max()
+        longest = increments(times).max()
         self.traits = ProblemTraits(
             gaussian=True,
             user_code=claim.user_code or model._user_code,

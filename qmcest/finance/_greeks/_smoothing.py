@@ -12,9 +12,9 @@ from qmcest._kernels import conditional, payoffs
 from qmcest._typing import FloatArray
 from qmcest.finance._average import sum_over_dates
 from qmcest.finance._claims import Claim, SummaryClaim
+from qmcest.finance._closed_forms import lognormal_means
 from qmcest.finance._model import Model
 from qmcest.finance._paths import increments, own_noise
-from qmcest.finance._payoff import Payoff
 from qmcest.finance._readers import OnDates, Reader, Walk, trapezoid
 from qmcest.finance._time_grid import rows_of
 
@@ -35,25 +35,6 @@ def _log_prices(walk: Walk, model: Model, dates: FloatArray) -> LogPrices:
     noise, variances = own_noise(walk.times, walk.paths, model._lognormal_share)
     centres = walk.paths.on(rows).levels() - noise[rows]
     return LogPrices(centres, noise[rows], variances[rows])
-
-
-def _lognormal(
-    payoff: Payoff,
-    centres: FloatArray,
-    variances: FloatArray,
-    lower: FloatArray | float = -math.inf,
-    upper: FloatArray | float = math.inf,
-) -> FloatArray:
-    """Return the mean payoff on lognormal prices, paid between limits of the normal."""
-    arguments = np.empty((5, len(centres)))
-    arguments[0], arguments[1] = centres, np.sqrt(variances)
-    arguments[2], arguments[3] = lower, upper
-    centre, slope, low, high, out = arguments
-    binary = payoff.shape == payoffs.BINARY
-    conditional.pay_lognormal(
-        centre, slope, payoff.strike, payoff.sign, binary, low, high, out
-    )
-    return arguments[4]
 
 
 class Conditional(Reader):
@@ -84,8 +65,8 @@ class Final(Conditional):
         self.constant = self._no_other_noise
 
     def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
-        centres, variances = logs.centres[-1], logs.variances[-1]
-        return self.claim.discount * _lognormal(self.payoff, centres, variances)
+        centres, slopes = logs.centres[-1], np.sqrt(logs.variances[-1])
+        return self.claim.discount * lognormal_means(self.payoff, centres, slopes)
 
 
 class Average(Conditional):
@@ -120,7 +101,8 @@ class Average(Conditional):
         covariances = (later * increments(logs.variances)).cumsum(axis=0)
         variance = weights @ covariances + _TINY
         if payoff.statistic == payoffs.GEOMETRIC:
-            mean = _lognormal(payoff, past_log + weights @ logs.centres, variance)
+            centres = past_log + weights @ logs.centres
+            mean = lognormal_means(payoff, centres, np.sqrt(variance))
             return self.claim.discount * mean
         slopes = np.zeros(logs.centres.shape) + covariances / np.sqrt(variance)
         rest = (
@@ -137,8 +119,8 @@ class Extreme(Conditional):
     def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
         rest = logs.centres + logs.noise - logs.noise[0]
         pick = np.max if self.payoff.statistic == payoffs.MAXIMUM else np.min
-        mean = _lognormal(self.payoff, pick(rest, axis=0), logs.variances[0])
-        return self.claim.discount * mean
+        centres, slopes = pick(rest, axis=0), np.sqrt(logs.variances[0])
+        return self.claim.discount * lognormal_means(self.payoff, centres, slopes)
 
 
 class Survival(Conditional):
@@ -168,12 +150,12 @@ class Survival(Conditional):
         )
         (last, mean), variance = out, increments(logs.variances)[-1]
         limit = (level - last) / np.sqrt(variance + _TINY)
-        hit = _lognormal(
-            payoff, last, variance, **{"lower" if barrier.up else "upper": limit}
-        )
+        beyond = (limit, math.inf) if barrier.up else (-math.inf, limit)
+        hit = lognormal_means(payoff, last, np.sqrt(variance), *beyond)
         mean += hit * alive[-2] if d > 1 else hit
         if not barrier.knock_in:
-            mean = _lognormal(payoff, logs.centres[-1], logs.variances[-1]) - mean
+            slopes = np.sqrt(logs.variances[-1])
+            mean = lognormal_means(payoff, logs.centres[-1], slopes) - mean
         mean *= self.claim.discount
         return mean + self.claim.rebates(alive) if barrier.rebate else mean
 
