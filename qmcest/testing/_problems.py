@@ -100,10 +100,9 @@ def check_problem(problem: Problem) -> None:
     rules.require(np.isfinite(expected), "the values must be finite")
     rules.require_copies(problem, lambda twin: twin.evaluate(u.copy()), expected)
 
-    sampler, exact = sobol_in(problem.dimension), as_problem(problem).exact
-    caveat = as_problem(
-        problem
-    )._traits.caveat  # then its mean has the bias of its steps
+    sampler, admitted = sobol_in(problem.dimension), as_problem(problem)
+    exact = admitted.exact
+    caveat = admitted._traits.caveat  # then its mean has the bias of its steps
     fit = ReplicatedRQMCCV(sampler=sampler, confidence=1 - 1e-5, random_state=0)
     with rules.trying("an estimator must be able to fit it"), warnings.catch_warnings():
         warnings.filterwarnings("error", "The mean of")

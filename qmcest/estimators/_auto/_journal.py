@@ -1,6 +1,6 @@
 """The checkpoint of a race: the values of all its rounds, from which it can be run again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qmcest._description import first_difference
@@ -58,8 +58,5 @@ class Journal:
         self._file.flush(self._contents)
 
     def _contents(self) -> dict[str, Any]:
-        head = self._head
-        entries = Entries(
-            head.seed, head.seeded, head.problem, tuple(self._rounds.values())
-        )
+        entries = replace(self._head, rounds=tuple(self._rounds.values()))
         return _storage.dump({"entries": entries}, {"entries": Entries})
