@@ -10,7 +10,32 @@ from qmcest.base._problem import Level, Levels, Problem, Step, as_levels, as_pro
 from qmcest.base._traits import Flags, ProblemTraits, Readout, Sizes, Values
 
 
-class FunctionOfIntegrals(Problem):
+class _SameValues(Problem):
+    """A problem with the same values as `_inner` at every point, but another readout.
+
+    A `Wrapper` is the opposite: it changes the values and keeps the answer. So it hands
+    on `exact` and `_untransformed`, which would be wrong here.
+    """
+
+    _inner: Problem
+
+    def _evaluate(self, block: FloatArray) -> Values:
+        return self._inner._evaluate(block)
+
+    def _locate(self, block: FloatArray) -> FloatArray:
+        return self._inner._locate(block)
+
+    def _sizes(self, block: FloatArray) -> Sizes:
+        return self._inner._sizes(block)
+
+    def _is_constant(self) -> Flags:
+        return self._inner._is_constant()
+
+    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
+        return self._inner._unseen_mass(low, high, chance)
+
+
+class FunctionOfIntegrals(_SameValues):
     """A function of several integrals, such as a ratio or a correlation.
 
     The tolerance and ``error_`` apply to the function's value. Its error is that of the
@@ -45,29 +70,15 @@ class FunctionOfIntegrals(Problem):
     """
 
     def __init__(self, problem: Problem, function: Callable[[Any], Any]) -> None:
-        self.problem, self.function = problem, check_function("function", function)
+        self.problem = problem
+        self.function = check_function("function", function)
         try:
             self._inner = as_problem(problem, "problem")
-        except ValueError:  # it has only levels
+        except ValueError:  # a multilevel problem, which has no dimension
             self._inner = problem
         else:
             self.dimension = self._inner.dimension
         self._traits = _with_function(self._inner._traits, function)
-
-    def _evaluate(self, block: FloatArray) -> Values:
-        return self._inner._evaluate(block)
-
-    def _locate(self, block: FloatArray) -> FloatArray:
-        return self._inner._locate(block)
-
-    def _sizes(self, block: FloatArray) -> Sizes:
-        return self._inner._sizes(block)
-
-    def _is_constant(self) -> Flags:
-        return self._inner._is_constant()
-
-    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
-        return self._inner._unseen_mass(low, high, chance)
 
     def _check_single_level(self) -> None:
         self._inner._check_single_level()
@@ -76,6 +87,7 @@ class FunctionOfIntegrals(Problem):
         return _FunctionOfLevels(as_levels(self.problem, version), self.function)
 
     def _around(self, problem: Problem) -> Problem:
+        """Return the same function of another problem, such as a transformed one."""
         if problem is self._inner:
             return self
         return FunctionOfIntegrals(problem, self.function)
@@ -141,16 +153,9 @@ class _FunctionOfLevels:
         return _FunctionOfLevels(self._inner.like(cost, dimension), self._function)
 
 
-class _FunctionOfLevel(Level):
+class _FunctionOfLevel(_SameValues, Level):
+    """One level of another problem, with the readout among its traits."""
+
     def __init__(self, level: Level, function: Callable[[Any], Any]) -> None:
         self._inner, self.dimension = level, level.dimension
         self._traits = _with_function(level._traits, function)
-
-    def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
-        return self._inner._unseen_mass(low, high, chance)
-
-    def _evaluate(self, block: FloatArray) -> Values:
-        return self._inner._evaluate(block)
-
-    def _locate(self, block: FloatArray) -> FloatArray:
-        return self._inner._locate(block)

@@ -12,12 +12,12 @@ from qmcest._validation import check_array, check_bool, check_real
 from qmcest.base._function import UserFunction
 from qmcest.base._logs import from_logs, in_logs
 from qmcest.base._measure import Mapped, Measure, as_measure
-from qmcest.base._problem import Problem
 from qmcest.base._traits import Sizes, Values
 from qmcest.problems._controls import ControlFunctions, UserControls
+from qmcest.problems._domain import OnDomain
 
 
-class Integral(Problem):
+class Integral(OnDomain):
     """The integral or expectation of a function, with optional control variates.
 
     Parameters
@@ -111,13 +111,6 @@ class Integral(Problem):
         mapped = self._measure._transform(block)
         logs = add_log_weights(self._f(mapped.points), mapped)
         return Sizes(logs.reshape(-1, block.shape[1]))
-
-    def _locate(self, block: FloatArray) -> FloatArray:
-        return self._measure._transform(block).points
-
-    def _aligned(self) -> Problem:
-        aligned = self._measure._aligned()
-        return self if aligned is self._measure else self.replace(domain=aligned)
 
 
 def add_log_weights(logs: FloatArray, mapped: Mapped) -> FloatArray:

@@ -97,10 +97,6 @@ class ThresholdIntegral(Threshold):
             raise self._no_boundary()
         return ConditionalThreshold(self, direction)
 
-    def _aligned(self) -> Problem:
-        aligned = self._measure._aligned()
-        return self if aligned is self._measure else self.replace(domain=aligned)
-
 
 def _ones(x: FloatArray) -> FloatArray:
     return np.ones(len(x))

@@ -7,12 +7,12 @@ from qmcest.base._function import UserFunction
 from qmcest.base._logs import log_sizes
 from qmcest.base._measure import Measure
 from qmcest.base._parts import split_parts
-from qmcest.base._problem import Problem
 from qmcest.base._traits import Sizes, Values
 from qmcest.problems._controls import UserControls
+from qmcest.problems._domain import OnDomain
 
 
-class Threshold(Problem):
+class Threshold(OnDomain):
     """The integral of ``f(x) * (boundary(x) > 0)`` over a measure."""
 
     def __init__(
@@ -71,9 +71,6 @@ class Threshold(Problem):
     def _rows(self, x: FloatArray) -> FloatArray:
         """Return the values of `f` as real rows."""
         return split_parts(self._f(x).reshape(-1, x.shape[1]))
-
-    def _locate(self, block: FloatArray) -> FloatArray:
-        return self._measure._transform(block).points
 
 
 def describe(point: FloatArray) -> str:
