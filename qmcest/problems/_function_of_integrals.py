@@ -34,6 +34,9 @@ class _SameValues(Problem):
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         return self._inner._unseen_mass(low, high, chance)
 
+    def _jacobian(self, u: FloatArray) -> FloatArray | None:
+        return self._inner._jacobian(u)
+
 
 class FunctionOfIntegrals(_SameValues):
     """A function of several integrals, such as a ratio or a correlation.

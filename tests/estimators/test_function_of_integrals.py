@@ -216,6 +216,13 @@ def test_pipelines_keep_the_function(make):
         holds(make_pipeline(*steps, make(2e-2)).fit(problem)[-1], truth)
 
 
+def test_a_function_keeps_the_jacobian_of_a_periodized_problem():
+    mapped = Periodization("sine").transform(Integral(density, 2))
+    u = np.array([[0.1, 0.5], [0.3, 0.9]])
+    expected = (1 - np.cos(2 * np.pi * u)).prod(axis=0)
+    assert FunctionOfIntegrals(mapped, np.sqrt)._jacobian(u) == pytest.approx(expected)
+
+
 def test_what_would_drop_the_function_is_refused():
     class Copy(Transformer):
         def transform(self, X):
