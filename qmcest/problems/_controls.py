@@ -29,7 +29,9 @@ class UserControls:
             named = {f"controls[{j}]": each for j, each in enumerate(self.given)}
         else:
             named = {} if self.given is None else {"controls": self.given}
-        self._functions = [UserFunction(*each, vectorized) for each in named.items()]
+        self._functions = [
+            UserFunction(name, function, vectorized) for name, function in named.items()
+        ]
         if bool(named) != bool(means is not None and np.size(means)):
             raise ValueError(
                 "controls and control_means go together: give the exact integral of "
@@ -51,7 +53,7 @@ class UserControls:
         )
 
     def __call__(self, x: FloatArray) -> FloatArray:
-        """Return the (J, n) values on a block of mapped points, which is kept."""
+        """Return the (J, n) values on a block of mapped points, left unchanged."""
         if not self._functions:
             return x[:0]
         rows = np.vstack([h(x.copy()).reshape(-1, x.shape[1]) for h in self._functions])

@@ -128,6 +128,7 @@ class _Composition:
     inner: Readout | None
 
     def __call__(self, means: Any, log_scale: Value) -> Any:
+        # Indexing by () turns an array of no dimensions into a scalar.
         return self.function(self.inner(means, log_scale) if self.inner else means[()])
 
 
@@ -143,7 +144,8 @@ class _FunctionOfLevels:
     """The levels of another problem, each with the readout among its traits."""
 
     def __init__(self, levels: Levels, function: Callable[[Any], Any]) -> None:
-        self._inner, self._function = levels, function
+        self._inner = levels
+        self._function = function
         self.unresolved = levels.unresolved
 
     def level(self, level: int) -> Level:
@@ -160,5 +162,6 @@ class _FunctionOfLevel(_SameValues, Level):
     """One level of another problem, with the readout among its traits."""
 
     def __init__(self, level: Level, function: Callable[[Any], Any]) -> None:
-        self._inner, self.dimension = level, level.dimension
+        self._inner = level
+        self.dimension = level.dimension
         self._traits = _with_function(level._traits, function)

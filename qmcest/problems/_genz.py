@@ -18,11 +18,12 @@ from qmcest.problems._products import per_coordinate
 
 
 class _Family(NamedTuple):
-    """Functions of (a, u, block) and (a, u). The block may be overwritten."""
+    """``values(a, u, block)``, which may overwrite the block, and ``integral(a, u)``."""
 
     values: Callable[[FloatArray, FloatArray, FloatArray], FloatArray]
     integral: Callable[[FloatArray, FloatArray], float]
-    difficulty: float  # the default sum of a
+    # The default sum of a. The six values are those customary in ten dimensions.
+    difficulty: float
 
 
 def _distances(u: FloatArray, x: FloatArray) -> FloatArray:
@@ -45,7 +46,8 @@ def _both_sides(
 
     def integral(a: FloatArray, u: FloatArray) -> float:
         sides = np.array([u, 1 - u])
-        return (sides * mean(np.maximum(a * sides, 1e-300))).sum(axis=0).prod()
+        t = np.maximum(a * sides, 1e-300)  # the formulas for the mean are 0 / 0 at 0
+        return (sides * mean(t)).sum(axis=0).prod()
 
     return integral
 
@@ -155,8 +157,10 @@ class Genz(Problem):
         if a is None:
             a = FAMILIES[family].difficulty / d
         if u is None:
+            # The fractional parts of multiples of the golden ratio.
             u = 0.2 + 0.6 * (np.arange(1, d + 1) * (5**0.5 - 1) / 2 % 1)
-        self.a, self.u = per_coordinate("a", a, d), per_coordinate("u", u, d)
+        self.a = per_coordinate("a", a, d)
+        self.u = per_coordinate("u", u, d)
         if (self.a < 0).any():
             raise ValueError(f"a must not be negative, got {self.a.min():g}.")
         if ((self.u < 0) | (self.u > 1)).any():

@@ -78,7 +78,8 @@ class Integral(OnDomain):
         vectorized: bool = True,
         exact: ArrayLike | None = None,
     ) -> None:
-        self.f, self.domain = f, domain
+        self.f = f
+        self.domain = domain
         self.log = check_bool("log", log)
         self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
         self.vectorized = check_bool("vectorized", vectorized)
@@ -87,7 +88,8 @@ class Integral(OnDomain):
         self.dimension = self._measure.dimension
         self._f = UserFunction("f", f, self.vectorized, self.args, real=self.log)
         self._controls = UserControls(controls, control_means, self.vectorized)
-        self.controls, self.control_means = self._controls.given, self._controls.means
+        self.controls = self._controls.given
+        self.control_means = self._controls.means
         self._traits = self._controls.traits(self._measure)
         if self.log:
             if self._traits.n_controls:
@@ -126,8 +128,13 @@ def check_exact(exact: ArrayLike | None) -> Value | None:
     if exact is None:
         return None
     if np.iscomplexobj(exact):
-        value: Any = np.asarray(exact)
-        return check_exact(value.real) + 1j * check_exact(value.imag)  # type: ignore[operator, return-value]
+        value = np.asarray(exact)
+        total: Any = _check_real_exact(value.real) + 1j * _check_real_exact(value.imag)
+        return total
+    return _check_real_exact(exact)
+
+
+def _check_real_exact(exact: ArrayLike) -> Value:
     if ndim := np.ndim(exact):
         return check_array("exact", exact, ndim=ndim)
     return check_real("exact", exact)

@@ -9,11 +9,7 @@ from numpy.typing import ArrayLike
 
 from qmcest._limits import check_size
 from qmcest._typing import FloatArray
-from qmcest._validation import (
-    check_bool,
-    check_function,
-    check_real,
-)
+from qmcest._validation import check_bool, check_function, check_real
 from qmcest.base._function import UserFunction
 from qmcest.base._problem import Level, Levels, Problem
 from qmcest.base._traits import ProblemTraits
@@ -94,11 +90,11 @@ class _UserLevels:
         self._problem = problem
 
     def level(self, level: int) -> Level:
-        problem, d = self._problem, self._problem.dimension
+        problem = self._problem
         function = _LevelFunction(problem.level_function, level, problem.vectorized)
-        d = check_size(
-            f"dimension({level})", d(level) if callable(d) else d, "dimension"
-        )
+        d = problem.dimension
+        if callable(d):
+            d = check_size(f"dimension({level})", d(level), "dimension")
         return _UserLevel(function, d)
 
     def cost(self, level: int) -> float:
@@ -121,9 +117,8 @@ class _LevelFunction(UserFunction):
 
     def _values(self, points: FloatArray) -> FloatArray:
         if self.pointwise:
-            pairs = [
-                self._split(self.function(x)) for x in np.ascontiguousarray(points)
-            ]
+            rows = np.ascontiguousarray(points)
+            pairs = [self._split(self.function(point)) for point in rows]
             parts = list(zip(*pairs, strict=True))
         else:
             try:
@@ -133,7 +128,8 @@ class _LevelFunction(UserFunction):
                 raise
             parts = self._split(result)
         arrays = [self._convert(part) for part in parts]
-        n, shapes = len(points), [array.shape for array in arrays]
+        n = len(points)
+        shapes = [array.shape for array in arrays]
         if shapes[0] != shapes[-1] or shapes[0][:1] != (n,) or not _is_table(arrays[0]):
             raise ValueError(
                 f"For {n} points {self.name} must return fine and coarse values of one "
@@ -157,10 +153,13 @@ def _is_table(values: FloatArray) -> bool:
 
 
 class _UserLevel(Level):
+    """One level of a `MultilevelIntegral`."""
+
     _traits = ProblemTraits(user_code=True)
 
     def __init__(self, function: _LevelFunction, dimension: int) -> None:
-        self.function, self.dimension = function, dimension
+        self.function = function
+        self.dimension = dimension
 
     def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         values = self.function(block)

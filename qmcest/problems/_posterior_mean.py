@@ -65,7 +65,9 @@ class PosteriorMean(Problem):
         prior: int | Measure,
         g: Callable[..., Any] | None = None,
     ) -> None:
-        self.log_likelihood, self.prior, self.g = log_likelihood, prior, g
+        self.log_likelihood = log_likelihood
+        self.prior = prior
+        self.g = g
         try:
             self._measure = as_measure(prior)
         except (TypeError, ValueError) as error:
@@ -77,7 +79,8 @@ class PosteriorMean(Problem):
             gaussian=self._measure._gaussian, user_code=True, readout=self._ratio
         )
 
-    def _logs(self, mapped: Mapped) -> FloatArray:
+    def _log_weights(self, mapped: Mapped) -> FloatArray:
+        """Return the logs of the likelihood times the weights of the prior."""
         logs = self._log_likelihood(mapped.points.copy())
         if logs.size != mapped.points.shape[1]:
             raise ValueError(
@@ -87,11 +90,12 @@ class PosteriorMean(Problem):
         return add_log_weights(logs.ravel(), mapped)
 
     def _sizes(self, block: FloatArray) -> Sizes:
-        return Sizes(self._logs(self._measure._transform(block))[np.newaxis])
+        return Sizes(self._log_weights(self._measure._transform(block))[np.newaxis])
 
     def _evaluate(self, block: FloatArray) -> Values:
-        mapped, n = self._measure._transform(block), block.shape[1]
-        logs = self._logs(mapped)
+        n = block.shape[1]
+        mapped = self._measure._transform(block)
+        logs = self._log_weights(mapped)
         weights, _, exponents = from_logs(logs)
         assert exponents is not None
         g = np.where(logs > -np.inf, self._g(mapped.points).reshape(-1, n), 0.0)
@@ -100,10 +104,12 @@ class PosteriorMean(Problem):
         return Values(rows, rows[:0], exponents.repeat(len(rows)))
 
     def _ratio(self, means: FloatArray, log_scale: Value) -> FloatArray:
-        return (means[1:] / means[0]).reshape(self._shape)  # all have the same scale
+        """Divide by the evidence. All the means have the same scale, which cancels."""
+        return (means[1:] / means[0]).reshape(self._shape)
 
     @cached_property
     def _shape(self) -> tuple[int, ...]:
+        """The shape of the value of `g` at one point."""
         with np.errstate(all="ignore"):
             return self._g(self._locate(pilot_inputs(self, 2))).shape[:-1]
 

@@ -66,9 +66,8 @@ class SobolG(Product):
             rule = _WEIGHTS[check_choice("a", a, _WEIGHTS)]
             if dimension is None:
                 raise ValueError(f"a={a!r} needs a dimension, such as dimension=50.")
-            a = rule(
-                np.arange(1.0, check_size("dimension", dimension, "dimension") + 1)
-            )
+            dimension = check_size("dimension", dimension, "dimension")
+            a = rule(np.arange(1.0, dimension + 1))
         if dimension is None:
             dimension = len(check_array("a", a))
         self.a = per_coordinate("a", a, check_size("dimension", dimension, "dimension"))
@@ -76,6 +75,7 @@ class SobolG(Product):
             raise ValueError(f"a must not be negative, got {self.a.min():g}.")
         self._slope = 4 / (1 + self.a[:, np.newaxis])
         self._floor = (self.a / (1 + self.a))[:, np.newaxis]
+        # |x - 1/2| is uniform on [0, 1/2], so its variance is 1/48.
         super().__init__(self._slope[:, 0] ** 2 / 48, periodic=True)
 
     def _evaluate(self, block: FloatArray) -> Values:

@@ -80,8 +80,11 @@ class ThresholdIntegral(Threshold):
             as_measure(domain),
             UserControls(controls, control_means),
         )
-        self.f, self.boundary, self.domain = f, boundary, domain
-        self.controls, self.control_means = self._controls.given, self._controls.means
+        self.f = f
+        self.boundary = boundary
+        self.domain = domain
+        self.controls = self._controls.given
+        self.control_means = self._controls.means
         self.exact = check_exact(exact)
 
     def _has_boundary(self) -> bool:
