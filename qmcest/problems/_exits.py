@@ -20,12 +20,14 @@ from qmcest.problems._margins import log_masses, log_stretch, log_tail
 from qmcest.problems._separation import Constraints
 
 # A limit is rarely broken if fewer than 8 of a first round of 1,024 points break it.
+# The count is a choice, of about the fewest events from which an error can be judged.
 _RARELY = 8 / 1024
-# With a share v of its variance left, half of a row's chance of passing a limit z comes
+# A row is all but determined by the earlier draws if they leave it this share of its
+# variance. With a share v left, half of the row's chance of passing a limit z comes
 # from draws beyond z * sqrt(1 - v) standard deviations. At v = 0.3 and z = 3.5 those
 # are 1 in 600, so a first round may have none.
 _ABRUPT = 0.3
-# Stands for an infinite limit where those are multiplied together.
+# Stands for an infinite limit in products, and is small enough for its square to be finite.
 _FARTHEST = 1e140
 
 
@@ -50,24 +52,24 @@ class Exits(NamedTuple):
     def of(cls, box: Constraints, df: float) -> Self:
         """List the faces that can be crossed."""
         squares = np.pad(box.slopes, [(0, 0), (0, 1)]) ** 2
-        spreads = np.sqrt(
-            np.ascontiguousarray(squares[:, ::-1].cumsum(axis=1)[:, ::-1])
-        )
+        variances = squares[:, ::-1].cumsum(axis=1)[:, ::-1]
+        spreads = np.sqrt(np.ascontiguousarray(variances))
         # Neighbouring faces on one side have similar terms, so the sides stay together.
         distances = (box.limits[1:] * [-1, 1] / spreads[1:, :1]).T
         logs = log_tail(distances, df)
-        upper, rows = faces = np.nonzero(logs > logs.max() + np.log(SMALLEST))
+        faces = np.nonzero(logs > logs.max() + np.log(SMALLEST))
+        is_upper, rows = faces
         inside, outside = log_masses(box.limits[:1], df)
         return cls(
-            box,
-            df,
-            spreads,
-            (inside.item(), outside.item()),
-            rows + 1,
-            2.0 * upper - 1,
-            distances[faces],
-            logs[faces],
-            float(np.logaddexp.reduce(logs[faces], initial=-np.inf)),
+            box=box,
+            df=df,
+            spreads=spreads,
+            log_first=(inside.item(), outside.item()),
+            rows=rows + 1,
+            sides=2.0 * is_upper - 1,
+            distances=distances[faces],
+            log_chances=logs[faces],
+            log_total=float(np.logaddexp.reduce(logs[faces], initial=-np.inf)),
         )
 
     @property
@@ -95,8 +97,9 @@ class Exits(NamedTuple):
         one gives the radius.
         """
         shares = self.shares
-        edges, u = np.append(0, shares[:-1].cumsum()), block[0]
-        place = np.where((u > 0) & (u < 1), u, 0.5)
+        edges = np.append(0, shares[:-1].cumsum())
+        u = block[0]
+        place = np.where((u > 0) & (u < 1), u, 0.5)  # 0 and 1 go to the median
         face = edges.searchsorted(place, side="right") - 1
         rows, log_tails = self.rows[face], self.log_chances[face]
         radii = factors = np.ones(len(u))
@@ -108,16 +111,16 @@ class Exits(NamedTuple):
         block[0] = beyond * self.sides[face] * self.spreads[rows, 0]
         # Points that leave early need few variables, so they are handled together.
         order = np.argsort(rows, kind="stable")
-        kept, losses = np.empty((2, len(order)))
+        sorted_losses, losses = np.empty((2, len(order)))
         genz.weights_given_row(
             *self.box[:3],
             self.spreads,
             rows[order],
             radii[order],
             block.take(order, 1),
-            kept,
+            sorted_losses,
         )
-        losses[order] = kept
+        losses[order] = sorted_losses
         return losses * factors
 
     def _radii(
@@ -168,7 +171,11 @@ class Exits(NamedTuple):
         return float(self._wedge(a, b, cosines).sum(where=earlier & abrupt))
 
     def _wedge(self, a: FloatArray, b: FloatArray, cosines: FloatArray) -> FloatArray:
-        """Bound the mass beyond two planes by that beyond their nearest common point."""
+        """Bound the mass beyond both of two planes, as a share of the total.
+
+        The planes lie at the distances a and b. The wedge beyond them is convex, so it
+        lies in the half-space beyond its nearest point.
+        """
         sines = np.sqrt(np.maximum(1 - cosines**2, np.finfo(float).eps))
         at_corner = (b > cosines * a) & (a > cosines * b)
         corner = np.hypot(a, (b - cosines * a) / sines)
@@ -176,7 +183,9 @@ class Exits(NamedTuple):
         return np.exp(log_tail(distances, self.df) - self.log_total)
 
     def _pairs(self) -> "_Pairs":
-        rows, sides = np.append([0, 0], self.rows), np.append([-1, 1], self.sides)
+        # The two faces of the first row go ahead of the sampled ones.
+        rows = np.append([0, 0], self.rows)
+        sides = np.append([-1, 1], self.sides)
         scale = sides / self.spreads[rows, 0]
         normals = self.box.slopes[rows] * scale[:, np.newaxis]
         b = self.box.limits[rows, (sides > 0).astype(np.intp)] * scale
@@ -186,7 +195,7 @@ class Exits(NamedTuple):
 
 
 class _Pairs(NamedTuple):
-    """Each sampled face, down, against every face, across."""
+    """Pairs of faces, as arrays that broadcast to (sampled faces, all faces)."""
 
     distances: FloatArray
     other_distances: FloatArray

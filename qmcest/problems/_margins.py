@@ -5,8 +5,11 @@ from scipy import special
 
 from qmcest._typing import FloatArray
 
-# A tail below this lies beyond 36, where each term of its series gains two digits.
-_FAR, _TERMS = 1e-290, 8
+# A tail probability below this is about to underflow, and comes from a series instead.
+_FAR = 1e-290
+# There x > 36, and term k + 1 is at most (2 k + 1) / x**2 times term k, so this many
+# terms leave less than a rounding error.
+_TERMS = 8
 
 
 def log_tail(x: FloatArray, df: float) -> FloatArray:
@@ -40,13 +43,15 @@ def log_masses(limits: FloatArray, df: float) -> tuple[FloatArray, FloatArray]:
     outside = np.minimum(np.logaddexp(log_tail(-lower, df), log_tail(upper, df)), 0)
     near = log_tail(np.maximum(lower, -upper), df)
     far = log_tail(np.maximum(upper, -lower), df)
+    # A likely interval is 1 less its tails, and any other the difference of two tails.
     with np.errstate(divide="ignore", invalid="ignore"):
         between = np.where(far < near, near + np.log(-np.expm1(far - near)), -np.inf)
         return np.where(outside < -1, np.log1p(-np.exp(outside)), between), outside
 
 
 def log_masses_of_all(limits: FloatArray, df: float) -> tuple[float, float]:
-    """Return those of independent coordinates all being inside, and of any outside."""
+    """Return the log probabilities that all independent rows hold, and that some fails."""
     inside, outside = log_masses(limits, df)
+    # Summing over the first row that fails avoids the cancellation in 1 - P.
     before = np.append(0, inside[:-1].cumsum())
     return float(inside.sum()), min(float(np.logaddexp.reduce(before + outside)), 0.0)

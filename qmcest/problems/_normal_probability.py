@@ -1,7 +1,6 @@
 """The probability of a box under a multivariate normal or t distribution."""
 
 import math
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from qmcest._typing import FloatArray, Value
 from qmcest._validation import check_array, check_bool, check_real
 from qmcest.base._logs import LOG_2, from_logs, in_logs
 from qmcest.base._measure import warn_of_other_inputs
+from qmcest.base._pilot import pilot_inputs
 from qmcest.base._problem import Problem
 from qmcest.base._traits import Values, without_controls
 from qmcest.base._underflow import SMALLEST, UNDERFLOW
@@ -25,17 +25,28 @@ from qmcest.problems._exits import Exits
 from qmcest.problems._margins import log_masses, log_masses_of_all
 from qmcest.problems._separation import separate
 
-# A share of the probability that is lost in rounding.
+# A share of the probability that is not worth integrating: some 500 rounding errors.
 _NEGLIGIBLE = 1e-13
-# Whether the values vary at all is judged from this many points.
-_PILOT = 64
-# Values that vary by less than this share of their size look like rounding errors.
+
+# An integrand that a pilot finds flat is declared constant, and `_unseen_mass` bounds
+# what it may hide. These three are choices. Looser ones would put that bound in place of
+# more error estimates, and tighter ones would leave more fits to warn of equal values.
+_PILOT_POINTS = 64
+# Values are flat if they vary by less than this share of their size.
 _FAINT = 1e-9
-# Losses that vary by less than this are nearly always 0, or nearly always 1.
+# Losses, which are of the order of 1, are flat if they vary by less than this.
 _FLAT = 1e-2
-_FEWEST_DF = 0.1  # below this, the radius leaves the floats
-_MOST_DF = 1e20  # and above this it is 1, to rounding
+
+# With fewer degrees of freedom, the radius of a t vector underflows.
+_FEWEST_DF = 0.1
+# With more, the t distribution is taken to be normal. They differ by the order of 1 / df.
+_MOST_DF = 1e20
+# The largest limit, in standard units. Its square is still finite.
 _FARTHEST = 1e150
+
+# The log probabilities inside and outside a box.
+_IMPOSSIBLE = (-np.inf, 0.0)
+_CERTAIN = (0.0, -np.inf)
 
 _KNOWN_TO_ROUNDING = (
     "The probability is known almost to rounding. Loosen the tolerance."
@@ -122,9 +133,8 @@ class NormalProbability(Problem):
         d = len(self.cov)
         low, high = check_limits(lower, upper)
         scalars = not (np.ndim(lower) or np.ndim(upper))
-        self.lower, self.upper = (
-            _per_row("lower and upper", each, d, scalars) for each in (low, high)
-        )
+        self.lower = _per_row("lower and upper", low, d, scalars)
+        self.upper = _per_row("lower and upper", high, d, scalars)
         if mean is not None:
             mean = _per_row("mean", check_array("mean", mean), d, not np.ndim(mean))
         self.mean: Any = mean
@@ -153,17 +163,22 @@ class NormalProbability(Problem):
         self._traits = replace(self._traits, **traits)
 
     def _set_up(self) -> tuple[float, float] | None:
-        """Prepare the integrand, or return the logs of the chances inside and outside."""
+        """Prepare the integrand, unless the answer is known without integration.
+
+        In that case return the log probabilities inside and outside the box.
+        """
         scale = np.sqrt(np.maximum(np.diagonal(self.cov), 0))
-        limits, random = np.column_stack([self.lower, self.upper]), scale > 0
+        random = scale > 0
+        limits = np.column_stack([self.lower, self.upper])
         if self.mean is not None:
             limits -= self.mean[:, np.newaxis]
         low, high = limits.T
+        # A random coordinate misses a single point, and a fixed one may miss its interval.
         if np.where(random, low == high, (low > 0) | (high < 0)).any():
-            return -np.inf, 0.0
+            return _IMPOSSIBLE
         rows = np.flatnonzero(random & np.isfinite(limits).any(axis=1))
         if not rows.size:
-            return 0.0, -np.inf
+            return _CERTAIN
         # The kernel is fastest on upper limits, so mirror where there is none.
         scale = np.where(high[rows] < np.inf, 1, -1) * scale[rows]
         with np.errstate(over="ignore"):
@@ -183,24 +198,26 @@ class NormalProbability(Problem):
         inside, outside = log_masses(limits, df)
         tightest = np.lexsort((-outside, inside))[0]
         bounds = float(inside[tightest]), float(outside[tightest])
-        # The tightest row alone is off by no more than it keeps, or than the others lose.
+        # Ignoring all rows but the tightest errs by at most its own probability, and by at
+        # most the sum of the chances that the others fail.
         others = np.logaddexp.reduce(np.delete(outside, tightest), initial=-np.inf)
-        if self._settles(bounds[self.complement], min(others, bounds[0])):
+        if self._accept_approximation(bounds[self.complement], min(others, bounds[0])):
             return bounds
 
         correlation = self.cov[np.ix_(rows, rows)] / scale / scale[:, np.newaxis]
-        slopes, limits, ends, _ = box = separate(correlation, limits)
+        box = separate(correlation, limits)
+        slopes, limits, ends, _ = box
         if limits[: ends[0], 0].max() >= limits[: ends[0], 1].min():
             self._declare(bias=0.0)  # the first variable's limits contradict each other
-            return -np.inf, 0.0
+            return _IMPOSSIBLE
         # Independent variables, or just one, have intervals of their own.
-        alone = np.count_nonzero(np.abs(slopes) > _NEGLIGIBLE) == len(rows)
-        if alone and (df == np.inf or len(ends) == 1):
+        uncoupled = np.count_nonzero(np.abs(slopes) > _NEGLIGIBLE) == len(rows)
+        if uncoupled and (df == np.inf or len(ends) == 1):
             parts = np.split(limits, ends[:-1])
             own = np.array([[x[:, 0].max(), x[:, 1].min()] for x in parts])
             if (own[:, 0] >= own[:, 1]).any():
                 self._declare(bias=0.0)
-                return -np.inf, 0.0
+                return _IMPOSSIBLE
             return log_masses_of_all(own, df)
         self._direct = direct_form(box, df, self.log and not self.complement)
         if (exits := Exits.of(box, df)).are_rare:
@@ -209,8 +226,8 @@ class NormalProbability(Problem):
             self._check_flat(math.exp(bounds[0]))
         return None
 
-    def _settles(self, log_value: float, log_error: float) -> bool:
-        """Tell whether a value is as good as a float can hold, and if so note its error."""
+    def _accept_approximation(self, log_value: float, log_error: float) -> bool:
+        """Tell whether an approximation is exact to rounding, and if so declare its bias."""
         if not self.log and np.logaddexp(log_value, log_error) < math.log(SMALLEST / 2):
             return True
         if log_error > log_value + math.log(_NEGLIGIBLE):
@@ -222,10 +239,13 @@ class NormalProbability(Problem):
         return True
 
     def _check_flat(self, most: float) -> None:
-        """Allow for direct weights that underflow, are lost beside 1, or hardly vary."""
+        """Allow for direct weights that underflow, are lost beside 1, or hardly vary.
+
+        No weight is larger than `most`, the probability of the tightest row.
+        """
         if self.log and not self.complement:
             return
-        weights = self._pilot(self._direct.weights)
+        weights = self._direct.weights(pilot_inputs(self, _PILOT_POINTS))
         size = 1.0 if self.complement else weights.max()
         if np.ptp(weights) <= max(_FAINT * size, SMALLEST):
             # Tilted weights are all near the probability. Others may miss most of it.
@@ -237,16 +257,14 @@ class NormalProbability(Problem):
     def _use_exits(self, exits: Exits) -> None:
         """Hold the values as ``(start + step * loss) * 2**exponent``."""
         logs = np.array([exits.log_first[self.complement], exits.log_total])
-        self._exits, self._exponent = exits, logs.max() // LOG_2 if self.log else 0.0
+        self._exits = exits
+        self._exponent = logs.max() // LOG_2 if self.log else 0.0
         self._start, total = np.exp(logs - self._exponent * LOG_2).tolist()
         self._step = total if self.complement else -total
-        losses = self._pilot(exits.losses)
+        losses = exits.losses(pilot_inputs(self, _PILOT_POINTS))
         if np.ptp(losses) <= _FLAT or total <= _FAINT * self._start:
             self._range = total
             self._declare(constant=True)
-
-    def _pilot(self, integrand: Callable[[FloatArray], FloatArray]) -> FloatArray:
-        return integrand(np.random.default_rng(0).random((self.dimension, _PILOT)))
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         if self._exits is None:
@@ -284,6 +302,7 @@ class NormalProbability(Problem):
     def _as_of(self, version: int) -> Self:
         if version > 1 or self._exits is None or self.df or self.complement or self.log:
             return self
+        # Format 1 had only the direct form, and none of those three arguments.
         direct = copy(self)
         direct._exits = direct._range = None
         direct._declare(constant=False)

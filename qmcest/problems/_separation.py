@@ -1,4 +1,4 @@
-"""Turning a box under a correlated normal law into one interval after another."""
+"""Genz's separation of variables: a box under a normal law, as a chain of intervals."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,14 @@ from qmcest._typing import FloatArray, IndexArray
 from qmcest.measures._gaussian import principal_factor
 
 # A coordinate with less standard deviation than this left is fixed by the others.
+# Rounding errors of 1e-16 in a variance are 1e-8 in a standard deviation, just below it.
 _DETERMINED = 1e-7
+# Cholesky's method would take such errors for a further rank. So a pivot below this,
+# which is chosen well above them, sends the matrix to the slower eigendecomposition.
+_LEAST_PIVOT = 1e-4
+# Newton's method for the tilt stops at this residual, or gives up after so many steps.
+# Both are choices that affect only the variance, since any tilt is unbiased.
+_TILT_TOLERANCE = 1e-3
 _NEWTON_STEPS = 200
 
 
@@ -44,10 +51,10 @@ def separate(correlation: FloatArray, limits: FloatArray) -> Constraints:
         factor = np.linalg.cholesky(correlation)
     except np.linalg.LinAlgError:
         factor = None
-    # Cholesky's method would turn rounding errors of 1e-16 into a rank, of size 1e-8.
-    if factor is None or factor.diagonal().min() < 1e-4:
+    if factor is None or factor.diagonal().min() < _LEAST_PIVOT:
         factor = principal_factor(correlation)
-    slopes, step = np.empty(factor.shape), np.empty(len(factor), dtype=np.intp)
+    slopes = np.empty(factor.shape)
+    step = np.empty(len(factor), dtype=np.intp)  # the last variable in each row
     log_mass = genz.triangulate(factor, limits.copy(), _DETERMINED, slopes, step)
     rows = np.argsort(step, kind="stable")
     last = slopes[rows, step[rows], np.newaxis]
@@ -69,31 +76,34 @@ class Tilt(NamedTuple):
 def minimax_tilt(
     slopes: FloatArray, limits: FloatArray, deepest: float = np.inf
 ) -> Tilt | None:
-    """Return Botev's means for the variables, which make the largest weight least.
+    """Return Botev's means for the variables, which minimize the largest weight.
 
     With L the `slopes`, and m(s) the means of the normal law on ``limits - s``, the saddle
     point has s = (L L' - I) m(s) and the tilt (L' - I) m(s). There is none if L is not
-    square, or if Newton's method does not settle. Any tilt is unbiased, so it gives way
-    where it would put an interval further out than the `deepest`.
+    square, or if Newton's method does not settle. Any tilt is unbiased, so it is reduced
+    where it would put an interval more than `deepest` standard deviations out.
     """
     if len(slopes) != slopes.shape[1]:
         return None
     identity = np.eye(len(slopes))
     coupling = slopes @ slopes.T - identity
-    shift, step, size = np.zeros(len(slopes)), np.zeros(len(slopes)), np.inf
+    shift, step = np.zeros((2, len(slopes)))
+    size = np.inf  # of the residual at `shift`
     for _ in range(_NEWTON_STEPS):
         trial = shift + step
         law = truncate(limits - trial[:, np.newaxis])
-        gap = coupling @ law.mean - trial
-        if (new_size := float(np.linalg.norm(gap))) < 1e-3:
+        residual = coupling @ law.mean - trial
+        new_size = float(np.linalg.norm(residual))
+        if new_size < _TILT_TOLERANCE:
             means = law.mean @ (slopes - identity)
             excess = law.mean - law.mean.clip(-deepest, deepest)
-            excess[-1] = 0
+            excess[-1] = 0  # the last variable is never drawn, so it has no tilt
             log_mass = law.log_mass.sum() - means @ (law.mean + means / 2)
             return Tilt(means + excess, float(log_mass))
         if new_size < size:
             shift, size = trial, new_size
-            step[:] = np.linalg.solve(identity + coupling * (1 - law.variance), gap)
+            jacobian = identity + coupling * (1 - law.variance)
+            step[:] = np.linalg.solve(jacobian, residual)
         else:
             step /= 2
     return None
