@@ -2,7 +2,11 @@
 
 Structural reliability calls them design points. Each mode of failure has one, and most
 of the mode's probability lies near it. They are found from the boundary alone, which
-takes a hundredth of the work of a line for each point.
+takes about a hundredth of the work of integrating along a line for each point.
+
+`ImportanceSampling` has another search, in ``preprocessing/_importance/_modes.py``. That
+one follows the boundary's values from one pilot point at a time, to save evaluations.
+This one serves an error bound, so it follows many rays at once, and needs only the sign.
 """
 
 from collections.abc import Callable
@@ -20,8 +24,11 @@ _RAYS = 128
 # Each ray costs 2 d evaluations a step, so beyond 32 dimensions there are fewer.
 _RAY_COORDINATES = 32 * _RAYS
 _FEWEST_RAYS = 16
+# A ray is scanned in this many cells. It is a choice between cost and the thinnest part
+# of the region that is sure to be seen.
 _CELLS = 16
-# These leave a distance to about 0.002, well within the differences for the normal.
+# These locate a crossing to 37 / 16 / 2**10 = 0.002, which is small beside the step of
+# the finite differences that give the boundary's normal.
 _BISECTIONS = 10
 _DIFFERENCE = 0.05
 # A plane takes one step. The rest are for curves and corners, where steps get halved.
@@ -48,23 +55,24 @@ class Rays:
         n = min(_RAYS, max(_FEWEST_RAYS, _RAY_COORDINATES // d))
         rays = _unit(np.random.default_rng(0).standard_normal((d, n // 2)))
         rays = np.hstack([rays, -rays])
-        # No input goes much further out than it does on a line.
-        lengths = self.crossings(
-            rays, min(TRUNCATION_RADII[-1], TRUNCATION_RADII[0] * d**0.5)
-        )
+        # A ray's coordinates are about d**-0.5, so each goes about as far as on a line.
+        radius = min(TRUNCATION_RADII[-1], TRUNCATION_RADII[0] * d**0.5)
+        lengths = self.crossings(rays, radius)
         rays, lengths = rays[:, lengths < np.inf], lengths[lengths < np.inf]
-        going, share = np.arange(len(lengths)), np.ones(len(lengths))
+        active = np.arange(len(lengths))
+        damping = np.ones(len(lengths))
         for _ in range(_STEPS):
-            if not len(going):
+            if not len(active):
                 break
-            old, length = rays[:, going], lengths[going]
-            turn = share[going] * (self._normals(old, length) - old)
+            old, length = rays[:, active], lengths[active]
+            turn = damping[active] * (self._normals(old, length) - old)
             new = _unit(old + turn)
-            shorter = (found := self.crossings(new, length)) < length
-            rays[:, going[shorter]] = new[:, shorter]
-            lengths[going[shorter]] = found[shorter]
-            share[going[~shorter]] /= 2
-            going = going[np.linalg.norm(turn, axis=0) * length > _ARRIVED]
+            found = self.crossings(new, length)
+            shorter = found < length
+            rays[:, active[shorter]] = new[:, shorter]
+            lengths[active[shorter]] = found[shorter]
+            damping[active[~shorter]] /= 2
+            active = active[np.linalg.norm(turn, axis=0) * length > _ARRIVED]
         return self.start + rays * lengths
 
     def crossings(self, rays: FloatArray, radius: float | FloatArray) -> FloatArray:
@@ -86,10 +94,10 @@ class Rays:
         """Return the boundary's outward normals, or the rays where it shows none."""
         points = self.start + rays * lengths
         (changes,) = central_differences(self.height, points, _DIFFERENCE)
-        near, far = (
-            self._rise(points, step * rays) for step in (_DIFFERENCE / 10, _DIFFERENCE)
-        )
-        # Where the height jumps its differences say nothing, but the crossings do.
+        near = self._rise(points, _DIFFERENCE / 10 * rays)
+        far = self._rise(points, _DIFFERENCE * rays)
+        # Over a tenth of the step, a smooth height rises a tenth as much, and one that
+        # jumps rises as much. Its differences then say nothing, but the crossings do.
         if (jumps := ~(near < far / 2)).any():
             (changes[:, jumps],) = central_differences(
                 self._overshoot, points[:, jumps], _DIFFERENCE
@@ -109,5 +117,6 @@ class Rays:
 
 
 def _unit(vectors: FloatArray) -> FloatArray:
+    """Scale each column to length 1, without overflow."""
     vectors = vectors / np.abs(vectors).max(axis=0)
     return vectors / np.linalg.norm(vectors, axis=0)

@@ -16,19 +16,21 @@ from qmcest.base._directions import project
 from qmcest.problems._conditional._design_points import Rays
 from qmcest.problems._conditional._threshold import Threshold
 
-# Some 23 of a first round of 1,024 lines lie beyond a plane this far out.
+# A mode within this many standard deviations of the centre needs no lines of its own:
+# some 23 of a first round of 1,024 lines lie beyond a plane that far out.
 _ORDINARY = 2.0
-# Standard normal samples about one point serve for the modes this close to it.
+# Standard normal samples about one point serve for the modes this close to it, with a
+# mean square weight that is at most e times larger.
 _SAME_MODE = 1.0
-_MAX_MODES = 64
+_MAX_MODES = 64  # a bound on the work
 # Beyond a plane at distance b, these give a relative error of sqrt(1.25 b / 256): 16%
 # at b = 5. Many modes share them, down to a least number for each.
 _LINES = 256
 _FEWEST_LINES = 32
 # A mode with less than this share of the likeliest's density is lost in rounding.
 _NEGLIGIBLE = 1e-14
-# Below this share, which no usual tolerance notices, lines that cannot be integrated
-# are not worth an error.
+# If some lines cannot be integrated, the modes below this share are left out. It is
+# chosen to be below the usual tolerances, so that such modes do not stop a fit.
 _REMOTE = 1e-6
 # The mass is bounded by its estimate plus this many standard errors.
 _STANDARD_ERRORS = 3
@@ -50,11 +52,11 @@ class FarLines(NamedTuple):
         """Draw lines from an equal mixture of standard normals about the far modes."""
         points = _design_points(problem, direction)
         try:
-            return cls._about(
-                _far_modes(points, direction, _NEGLIGIBLE), direction, means
-            )
+            centres = _far_modes(points, direction, _NEGLIGIBLE)
+            return cls._about(centres, direction, means)
         except ValueError:
-            return cls._about(_far_modes(points, direction, _REMOTE), direction, means)
+            centres = _far_modes(points, direction, _REMOTE)
+            return cls._about(centres, direction, means)
 
     @classmethod
     def _about(
@@ -67,9 +69,8 @@ class FarLines(NamedTuple):
             return cls(np.empty((1, 0)), np.empty(0))
         each = max(_FEWEST_LINES, _LINES // centres.shape[1])
         block = centres.repeat(each, axis=1)
-        block += project(
-            np.random.default_rng(0).standard_normal(block.shape), direction
-        )
+        noise = np.random.default_rng(0).standard_normal(block.shape)
+        block += project(noise, direction)
         log_ratios = block.T @ centres - (centres**2).sum(axis=0) / 2
         weights = np.exp(-logsumexp(log_ratios, axis=1)) / each
         return cls(means(np.ascontiguousarray(block)), weights)
@@ -91,9 +92,8 @@ def _design_points(problem: Threshold, direction: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
             return problem._boundary(x).ravel().copy()
 
-    return np.hstack(
-        [Rays(height, s).design_points() for s in _starts(height, direction)]
-    )
+    starts = _starts(height, direction)
+    return np.hstack([Rays(height, start).design_points() for start in starts])
 
 
 def _far_modes(points: FloatArray, direction: FloatArray, share: float) -> FloatArray:
@@ -105,20 +105,20 @@ def _far_modes(points: FloatArray, direction: FloatArray, share: float) -> Float
     modes = origins[:, :0]
     while origins.size and modes.shape[1] < _MAX_MODES:
         modes = np.hstack([modes, origins[:, :1]])
-        origins = origins[
-            :, np.linalg.norm(origins - origins[:, :1], axis=0) > _SAME_MODE
-        ]
+        distances = np.linalg.norm(origins - origins[:, :1], axis=0)
+        origins = origins[:, distances > _SAME_MODE]
     return modes
 
 
 def _starts(
     height: Callable[[FloatArray], FloatArray], direction: FloatArray
 ) -> list[FloatArray]:
-    """Return the centre and, if the boundary passes near it, a point across that.
+    """Return the centre and, if the boundary passes near it, a point on the other side.
 
     Rays end at their first crossing, so each side has to be searched from within.
     """
-    centre, ways = np.zeros((len(direction), 1)), np.outer(direction, [1, -1])
+    centre = np.zeros((len(direction), 1))
+    ways = np.outer(direction, [1, -1])
     lengths = Rays(height, centre).crossings(ways, _ORDINARY)
     if lengths.min() == np.inf:
         return [centre]

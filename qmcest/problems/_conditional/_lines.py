@@ -15,10 +15,16 @@ from qmcest.base._measure import Measure
 # How far out lines are followed, in standard deviations. The first holds all but 2e-19
 # of the probability; the density underflows soon after the last.
 TRUNCATION_RADII = (9.0, 18.0, 37.0)
+# In few dimensions a batch is sized as if for this many, to leave room for temporaries.
+_FEWEST_ROWS = 8
 
 
 def resolution(x: FloatArray) -> FloatArray:
-    """Return the width to which roots near `x` are bracketed."""
+    """Return the width to which roots near `x` are bracketed.
+
+    It is a few spacings of the floats. Near 0 it does not shrink, since x is added to the
+    origin of its line, whose rounding errors remain.
+    """
     return 1e-15 * np.maximum(4, np.abs(x))
 
 
@@ -34,6 +40,7 @@ class Lines:
     @classmethod
     def through(cls, domain: Measure, block: FloatArray, direction: FloatArray) -> Self:
         """Map the lines through a block of inputs that are orthogonal to a direction."""
+        # The digits of an input from its fourth decimal on are as good as uniform.
         offsets = 1000 * np.abs(block).max(axis=0) % 1
         slopes = domain._stretch(direction[:, np.newaxis].copy()).ravel()
         return cls(domain._map(block), slopes, offsets)
@@ -58,7 +65,7 @@ class Lines:
 
     def batches(self, n: int, m: int) -> list[slice]:
         """Cut `n` rows of `m` points each into batches that stay in cache."""
-        size = max(1, BLOCK_COORDINATES // (max(len(self.slopes), 8) * m))
+        size = max(1, BLOCK_COORDINATES // (max(len(self.slopes), _FEWEST_ROWS) * m))
         return [slice(first, first + size) for first in range(0, n, size)]
 
     def apply(

@@ -18,18 +18,26 @@ from qmcest.problems._conditional._direction import boundary_of, pilot_lines
 from qmcest.problems._conditional._far_lines import FarLines
 from qmcest.problems._conditional._lines import TRUNCATION_RADII, Lines
 from qmcest.problems._conditional._quadrature import Integrals, Quadrature
-from qmcest.problems._conditional._threshold import Threshold, describe
+from qmcest.problems._conditional._threshold import Threshold, format_point
 
+# The relative accuracy that the quadrature aims at: some 500 rounding errors.
 _RTOL = 1e-13
-# How far the true error of a panel with a jump can exceed its estimate.
+# An allowance for how far the true error of a panel with a jump can exceed its estimate.
 _SAFETY = 10.0
-# An error this small is let pass on lines so rare that the pilot met none like them.
+# A relative error below this never raises. A line may be so rare that the pilot met none
+# like it, and then it adds little to the mean.
 _RARE_RTOL = 1e-10
 # Lines are integrated in groups of this many, since each may need hundreds of panels.
 _MAX_LINES = 2048
+# The size of the pilot is a choice, between its cost and the narrowest feature it sees.
 _PILOT_LINES = 32
 _PILOT_CELLS = 256
 _PILOT_PANELS = 32
+# The numbers of panels that are tried against the pilot's. Being odd, they share no inner
+# edge with it.
+_TRIAL_PANELS = (1, 3, 9, 27)
+# Where to look for a region beyond the last truncation radius, in multiples of it.
+_PROBES = (1, 2, 1e2, 1e4, 1e8)
 # The probability beyond the last truncation radius.
 _TRUNCATED_MASS = float(ndtr(-TRUNCATION_RADII[-1]))
 
@@ -52,20 +60,23 @@ class ConditionalThreshold(Wrapper):
 
     def __init__(self, problem: Threshold, direction: FloatArray) -> None:
         super().__init__(problem, control_means=np.empty(0), control_names=())
-        self.direction, self._domain = direction, problem._measure
+        self.direction = direction
+        self._domain = problem._measure
         self._boundary = boundary_of(problem)
         lines = pilot_lines(problem, direction, _PILOT_LINES)
         x, y = self._boundary.scan(lines, TRUNCATION_RADII[0], _PILOT_CELLS)
         self._crossed = bool((y <= 0).any())
         line, cell = np.unravel_index(y.argmax(), y.shape)
         zeros = problem._zeros(lines.point(int(line), x[line, cell]))
-        self._shape, self._is_complex = zeros.shape[:-1], np.iscomplexobj(zeros)
+        self._shape = zeros.shape[:-1]
+        self._is_complex = np.iscomplexobj(zeros)
         self._quadrature = rule = self._calibrate(problem, lines)
         bias = _SAFETY * (rule.rtol * rule.typical)[:, 0]
         remedy = _REMEDY
         if problem.dimension == 1 and self._is_truncated(problem):
-            # The one line is all that estimators see, and it ends where floats do.
-            bias, remedy = bias + _TRUNCATED_MASS, UNDERFLOW
+            # There is only one line, and the density underflows before the region begins.
+            bias = bias + _TRUNCATED_MASS
+            remedy = UNDERFLOW
         self._traits = replace(
             self._traits,
             bias=bias if len(bias) > 1 else float(bias[0]),
@@ -74,7 +85,7 @@ class ConditionalThreshold(Wrapper):
 
     def _is_truncated(self, problem: Threshold) -> bool:
         """Tell whether a one-dimensional region lies beyond the last truncation radius."""
-        x = np.outer([-1, 1], TRUNCATION_RADII[-1] * np.array([1, 2, 1e2, 1e4, 1e8]))
+        x = np.outer([-1, 1], TRUNCATION_RADII[-1] * np.array(_PROBES))
         with np.errstate(all="ignore"):
             heights = problem._boundary(self._domain._map(x.reshape(1, -1)))
         inside = heights.reshape(2, -1) > 0
@@ -109,7 +120,7 @@ class ConditionalThreshold(Wrapper):
         fine = self._integrate(rule, lines)
         rule = replace(rule, typical=fine.size.mean(axis=1, keepdims=True))
         rule = _loosened(rule, fine.error, fine.size)
-        for n_panels in (1, 3, 9, 27):
+        for n_panels in _TRIAL_PANELS:
             rule = replace(rule, n_panels=n_panels)
             gap = np.abs(self._integrate(rule, lines).value - fine.value)
             if (gap <= _SAFETY * rule.allowed(fine.size)).all():
@@ -118,13 +129,11 @@ class ConditionalThreshold(Wrapper):
 
     def _evaluate(self, block: FloatArray) -> Values:
         lines = Lines.through(self._domain, block, self.direction)
-        groups = np.split(
-            np.arange(len(lines)), range(_MAX_LINES, len(lines), _MAX_LINES)
-        )
+        n = len(lines)
+        groups = np.split(np.arange(n), range(_MAX_LINES, n, _MAX_LINES))
         means = np.hstack([self._means(lines.take(group)) for group in groups])
-        return without_controls(
-            join_parts(means, self._is_complex).reshape(*self._shape, -1)
-        )
+        outputs = join_parts(means, self._is_complex).reshape(*self._shape, -1)
+        return without_controls(outputs)
 
     def _means(self, lines: Lines) -> FloatArray:
         """Return the (k, n) integrals, if they are as accurate as the bias says."""
@@ -134,13 +143,16 @@ class ConditionalThreshold(Wrapper):
         if (short := error > lenient.allowed(size)).any():
             k, i = np.argwhere(short)[0]
             raise ValueError(
-                f"The integral along the line through {describe(lines.origins[:, i])} "
+                f"The integral along the line through {format_point(lines.origins[:, i])} "
                 f"has an error of {error[k, i]:.2g}, more than error_ allows for. {_REMEDY}"
             )
         return value
 
     def _integrate(self, rule: Quadrature, lines: Lines, stage: int = 0) -> Integrals:
-        """Integrate to one truncation radius, and to the next where that left something."""
+        """Integrate to a truncation radius, and to the next on lines that need it.
+
+        Those are the lines with too large a tail, or with no part in the region so far.
+        """
         radius = TRUNCATION_RADII[stage]
         ends = self._boundary.positive_part(lines, radius)
         found = rule.integrate(lines, ends, radius)

@@ -14,14 +14,17 @@ from scipy.special import roots_jacobi
 
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.problems._conditional._lines import Lines, resolution
-from qmcest.problems._conditional._threshold import describe
+from qmcest.problems._conditional._threshold import format_point
 
+# The order is a choice. A higher one suits smooth integrands, and a lower one spends less
+# on each halving towards a kink.
 _N_NODES = 24
 _NODES = np.concatenate([[-1], roots_jacobi(_N_NODES - 2, 1, 1)[0], [1]])
 _WEIGHTS = 1 / (_N_NODES * (_N_NODES - 1) * Legendre.basis(_N_NODES - 1)(_NODES) ** 2)
 _SHARES = (_NODES + 1) / 2  # with the weights, a rule on [0, 1]
 
 # The work on one line is bounded by the depth of halving and by the panels in a level.
+# At this depth a panel is 18 / 2**48 = 6e-14 wide, which leaves a float or so for a node.
 _MAX_DEPTH = 48
 _MAX_PANELS = 256
 # A node this near the end of its interval may be on the root, as far as rounding tells.
@@ -34,15 +37,15 @@ class Integrals(NamedTuple):
     value: FloatArray
     error: FloatArray
     size: FloatArray  # the integral of the absolute value
-    tail: FloatArray  # the integrand times the density, where the reach cut it off
+    tail: FloatArray  # the integrand times the density, at the truncation radius
 
 
 @dataclass(frozen=True)
 class Quadrature:
     """An integrand, and the accuracy to which it is integrated.
 
-    Each output is due to within ``rtol`` times the larger of its size on the line and
-    its ``typical`` size. Both have shape (k, 1).
+    The tolerance of each output is ``rtol`` times the larger of its size on the line and
+    its ``typical`` size. Both fields have shape (k, 1).
     """
 
     f: Callable[[FloatArray], FloatArray]
@@ -60,20 +63,20 @@ class Quadrature:
         value, error, size, tail = np.zeros((4, len(self.rtol), n))
         (which,) = np.nonzero(ends[0] < ends[1])
         edges = np.linspace(ends[0, which], ends[1, which], self.n_panels + 1, axis=1)
-        which, low, high = which.repeat(self.n_panels), edges[:, :-1], edges[:, 1:]
-        low, high = low.ravel(), high.ravel()
+        which = which.repeat(self.n_panels)  # the line of each panel
+        low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
         whole, _, first, last = self._panels(lines, ends, which, low, high)
         tail += _by_line(first * (low == -radius) + last * (high == radius), which, n)
         # What may lie between each end and the true root.
         first *= resolution(low) * (low == ends[0, which])
         last *= resolution(high) * (high == ends[1, which])
-        doubt = _by_line(first + last, which, n)
+        root_error = _by_line(first + last, which, n)
         for depth in range(_MAX_DEPTH):
             middle = (low + high) / 2
             low, high = np.array([low, middle]), np.array([middle, high])
-            halves, sizes = self._panels(
-                lines, ends, np.tile(which, 2), low.ravel(), high.ravel()
-            )[:2].reshape(2, len(value), 2, -1)
+            both = np.tile(which, 2)
+            panels = self._panels(lines, ends, both, low.ravel(), high.ravel())
+            halves, sizes = panels[:2].reshape(2, len(value), 2, -1)
             better = halves.sum(axis=1)
             change = np.abs(better - whole)
             size = np.maximum(size, _by_line(sizes.sum(axis=1), which, n))
@@ -86,10 +89,10 @@ class Quadrature:
             error += _by_line(change * done, which, n)
             if done.all():
                 break
-            which, low, high = np.tile(which[~done], 2), low[:, ~done], high[:, ~done]
-            low, high = low.ravel(), high.ravel()
+            which = np.tile(which[~done], 2)
+            low, high = low[:, ~done].ravel(), high[:, ~done].ravel()
             whole = halves[..., ~done].reshape(len(value), -1)
-        return Integrals(value, error + doubt, size, tail)
+        return Integrals(value, error + root_error, size, tail)
 
     def _panels(
         self,
@@ -127,7 +130,7 @@ class Quadrature:
             point = lines.point(which[panel], x[panel, node])[:, 0]
             raise ValueError(
                 f"f is not finite: it gave {values[k, panel, node]} at the point "
-                f"{describe(point)}. Make it finite wherever boundary is positive."
+                f"{format_point(point)}. Make it finite wherever boundary is positive."
             )
         return np.where(finite, values, 0.0)
 

@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.problems._conditional._lines import Lines, resolution
-from qmcest.problems._conditional._threshold import describe
+from qmcest.problems._conditional._threshold import format_point
 
 # A boundary may go against its trend by this share of its size, which leaves room for
 # single precision.
 _NOISE = 1e-6
+# Heights are clipped to this, so that their differences are finite.
 _HUGE = 1e300
+# The cells of the grid that checks each line and brackets its root. The number is a choice:
+# each costs an evaluation on every line, and the shifted grids make up for their width.
+_CELLS = 12
 
 
 class NotMonotoneError(ValueError):
@@ -48,7 +52,7 @@ class Boundary:
 
     def positive_part(self, lines: Lines, radius: float) -> FloatArray:
         """Return the (2, n) ends of the intervals, which are equal if one is empty."""
-        x, y = self.scan(lines, radius, 12)
+        x, y = self.scan(lines, radius, _CELLS)
         inside = y > 0
         ends = np.array([np.full(len(lines), -radius), np.full(len(lines), radius)])
         ends[:, ~inside.any(axis=1)] = 0
@@ -66,25 +70,28 @@ class Boundary:
 
         SciPy's version stops at any zero, but a boundary may be 0 on a whole interval.
         """
-        (a, b), (fa, fb) = x, y
-        roots, left, share = np.empty(len(a)), np.arange(len(a)), np.full(len(a), 0.5)
-        while len(left):
+        a, b = x
+        fa, fb = y
+        roots = np.empty(len(a))
+        active = np.arange(len(a))
+        share = np.full(len(a), 0.5)  # of the way from a to b
+        while len(active):
             new = a + share * (b - a)
-            f = self._heights(lines, which[left], new[:, np.newaxis])[:, 0]
+            f = self._heights(lines, which[active], new[:, np.newaxis])[:, 0]
             excess = np.maximum(f - np.maximum(fa, fb), np.minimum(fa, fb) - f)
-            _require_monotone(
-                lines, which[left], excess > _NOISE * (np.abs(f) + self.size)
-            )
+            slack = _NOISE * (np.abs(f) + self.size)
+            _require_monotone(lines, which[active], excess > slack)
             # The new point becomes a, the end across the root b, and the other one c.
             same = (f > 0) == (fa > 0)
             b, c = np.where(same, (b, a), (a, b))
             fb, fc = np.where(same, (fb, fa), (fa, fb))
             a, fa = new, f
-            roots[left] = np.where(fa > 0, a, b)
+            roots[active] = np.where(fa > 0, a, b)
             least = resolution(a) / (2 * np.abs(b - a))
             share = np.clip(_interpolate(a, b, c, fa, fb, fc), least, 1 - least)
-            going = least < 0.5
-            left, a, b, fa, fb, share = (v[going] for v in (left, a, b, fa, fb, share))
+            wide = least < 0.5  # the bracket is still wider than the resolution
+            a, b, fa, fb, share = (each[wide] for each in (a, b, fa, fb, share))
+            active = active[wide]
         return roots
 
     def _heights(self, lines: Lines, which: IndexArray, x: FloatArray) -> FloatArray:
@@ -99,9 +106,13 @@ def _interpolate(
     fb: FloatArray,
     fc: FloatArray,
 ) -> FloatArray:
-    """Say how far from a to b to look: by an inverse parabola if monotone, or halfway."""
+    """Return the share of the way from a to b at which to look next.
+
+    It comes from inverse quadratic interpolation where that is monotone, and is else 1/2.
+    """
     with np.errstate(all="ignore"):
-        place, rise = (a - b) / (c - b), (fa - fb) / (fc - fb)
+        place = (a - b) / (c - b)
+        rise = (fa - fb) / (fc - fb)
         monotone = (rise**2 < place) & ((1 - rise) ** 2 < 1 - place)
         share = fa / (fb - fa) * (fc / (fb - fc))
         share += (c - a) / (b - a) * (fa / (fc - fa)) * (fb / (fc - fb))
@@ -115,7 +126,7 @@ def _require_monotone(
         point = lines.origins[:, which[turns.argmax()]]
         raise NotMonotoneError(
             "boundary is not monotone along the direction of Preintegration: it rises "
-            f"and falls on the line through the point {describe(point)}. Choose another "
+            f"and falls on the line through the point {format_point(point)}. Choose another "
             "direction, split the region into parts with monotone boundaries, or leave "
             "Preintegration out."
         )

@@ -13,7 +13,11 @@ from qmcest.problems._domain import OnDomain
 
 
 class Threshold(OnDomain):
-    """The integral of ``f(x) * (boundary(x) > 0)`` over a measure."""
+    """The integral of ``f(x) * (boundary(x) > 0)`` over a measure.
+
+    This is the part of `ThresholdIntegral` that the modules of this package use. It stands
+    apart because that class imports them.
+    """
 
     def __init__(
         self,
@@ -22,9 +26,12 @@ class Threshold(OnDomain):
         measure: Measure,
         controls: UserControls,
     ) -> None:
-        self._f, self._boundary, self._measure = f, boundary, measure
+        self._f = f
+        self._boundary = boundary
+        self._measure = measure
         self.dimension = measure.dimension
-        self._controls, self._traits = controls, controls.traits(measure)
+        self._controls = controls
+        self._traits = controls.traits(measure)
 
     def _evaluate(self, block: FloatArray) -> Values:
         return self._values_and_heights(block)[0]
@@ -36,19 +43,19 @@ class Threshold(OnDomain):
     def _values_and_heights(self, block: FloatArray) -> tuple[Values, FloatArray]:
         mapped = self._measure._transform(block)
         x = mapped.points
-        inside = (heights := self._height(x).copy()) > 0
+        heights = self._height(x).copy()
+        inside = heights > 0
         controls = mapped.weigh(self._controls(x))
         if not inside.any():
-            return Values(
-                self._zeros(x).repeat(len(inside), axis=-1), controls
-            ), heights
+            zeros = self._zeros(x).repeat(len(inside), axis=-1)
+            return Values(zeros, controls), heights
         values = self._f(x.compress(inside, axis=1))
         outputs = np.zeros((*values.shape[:-1], len(inside)), values.dtype)
         outputs[..., inside] = values
         return Values(mapped.weigh(outputs), controls), heights
 
     def _height(self, x: FloatArray) -> FloatArray:
-        """Return the boundary's values on a block of mapped points, which is kept."""
+        """Return the boundary's values on a block of mapped points, left unchanged."""
         height = self._boundary(x.copy())
         if height.size != x.shape[1]:
             raise ValueError(
@@ -58,7 +65,7 @@ class Threshold(OnDomain):
         if np.isnan(height).any():
             point = x[:, np.isnan(height).argmax()]
             raise ValueError(
-                f"boundary gave NaN at the point {describe(point)}. Make it return a "
+                f"boundary gave NaN at the point {format_point(point)}. Make it return a "
                 "number everywhere."
             )
         return height.ravel()
@@ -73,6 +80,6 @@ class Threshold(OnDomain):
         return split_parts(self._f(x).reshape(-1, x.shape[1]))
 
 
-def describe(point: FloatArray) -> str:
+def format_point(point: FloatArray) -> str:
     """Write a point for a message."""
     return np.array2string(point, separator=", ", floatmode="unique", threshold=32)
