@@ -18,7 +18,8 @@ from qmcest.base._traits import Sizes, Values
 from qmcest.base._transformer import Transformer
 from qmcest.base._wrapper import Wrapper
 
-# Differences this wide, in standard deviations, see jumps as well as slopes.
+# Differences this wide, in standard deviations, see jumps as well as slopes. The width is
+# a choice: narrower ones would straddle fewer jumps, and wider ones blur the gradient.
 _STEP = 0.5
 # A direction with less than this share of the largest eigenvalue is lost in rounding.
 _NEGLIGIBLE = 1e-14
@@ -65,20 +66,21 @@ class ActiveSubspace(Transformer):
     def fit(self, X: Problem, y: None = None) -> Self:
         """Find the axes of a problem, or of the first in a list."""
         problem = as_problem(X)._with_normal_inputs("ActiveSubspace")
-        n, d = check_int("n_samples", self.n_samples, low=1), problem.dimension
+        n = check_int("n_samples", self.n_samples, low=1)
+        d = problem.dimension
         require_memory(
-            48 * d * (d + n),
+            6 * 8 * d * (d + n),  # room for six arrays each of shapes (d, d) and (d, n)
             f"ActiveSubspace with n_samples={n:,} in {d:,} dimensions",
             "Lower n_samples, or leave this step out.",
         )
-        axes, ratios = np.eye(d), np.zeros(d)
+        outputs = partial(outputs_of, problem)
+        axes = np.eye(d)
+        ratios = np.zeros(d)
         # Wide differences mix up the components of a gradient, but hardly so along axes
         # that are already nearly right. Hence the second pass.
         for seed in (1, 2):
             points = pilot_inputs(problem, n, seed)
-            changes = central_differences(
-                partial(outputs_of, problem), points, _STEP, axes
-            )
+            changes = central_differences(outputs, points, _STEP, axes)
             if changes.any():
                 turn, ratios = _principal_axes(changes)
                 axes = axes @ turn
@@ -88,6 +90,7 @@ class ActiveSubspace(Transformer):
                 "ActiveSubspace leaves the inputs as they are. Raise n_samples, or put "
                 "Preintegration first."
             )
+        # The sign of an axis is arbitrary, so its largest entry is made positive.
         largest = axes[np.abs(axes).argmax(axis=0), range(d)]
         self.components_ = (axes * np.sign(largest)).T
         self.eigenvalue_ratio_ = ratios
@@ -98,9 +101,8 @@ class ActiveSubspace(Transformer):
         check_is_fitted(self)
         problem = as_problem(X)._with_normal_inputs("ActiveSubspace")
         self._check_dimension(problem, len(self.components_))
-        return problem._change_normals(
-            partial(Rotated, rotation=self.components_.T.copy())
-        )
+        rotation = self.components_.T.copy()
+        return problem._change_normals(partial(Rotated, rotation=rotation))
 
 
 class Rotated(Wrapper):

@@ -11,7 +11,8 @@ from qmcest.base._traits import Flags, Values
 from qmcest.base._transformer import Transformer
 from qmcest.base._wrapper import Wrapper
 
-# A control within this share of its size from its mean is odd, and has cancelled.
+# A control whose pair averages to within this share of its size from its mean is odd, and
+# has cancelled. The factor is a choice, of room for the rounding errors of a short formula.
 _CANCELLED = 16 * np.finfo(float).eps
 
 
@@ -63,15 +64,14 @@ class Mirrored(Wrapper):
 
     def _find_constant(self) -> Flags:
         known = self.problem._is_constant()
-        return (
-            known if np.all(known) else known | flattened(self.problem, self._evaluate)
-        )
+        if np.all(known):
+            return known
+        return known | flattened(self.problem, self._evaluate)
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         # A rare value shows in the mean of its pair at half its size.
-        return self.problem._unseen_mass(
-            low - (high - low), high + (high - low), chance
-        )
+        spread = high - low
+        return self.problem._unseen_mass(low - spread, high + spread, chance)
 
     def _evaluate(self, block: FloatArray) -> Values:
         image = self.problem._evaluate(self._image(block))
@@ -88,8 +88,8 @@ class Mirrored(Wrapper):
         # A regression on them would bias the estimate.
         means = self._traits.control_means[:, np.newaxis]
         size = np.abs(values.controls).max(axis=1, keepdims=True)
-        spent = np.abs(controls - means) < _CANCELLED * size
-        return Values(outputs, np.where(spent, means, controls), values.exponents)
+        cancelled = np.abs(controls - means) < _CANCELLED * size
+        return Values(outputs, np.where(cancelled, means, controls), values.exponents)
 
     def _image(self, block: FloatArray) -> FloatArray:
         if self._traits.gaussian:
@@ -98,5 +98,6 @@ class Mirrored(Wrapper):
         return np.where(block > 0, np.minimum(1 - block, BELOW_ONE), 1.0)
 
     def _locate(self, block: FloatArray) -> FloatArray:
+        # Of each pair, name the member at which the values are not finite.
         finite = np.isfinite(self.problem._evaluate(block.copy()).rows()).all(axis=0)
         return self.problem._locate(np.where(finite, self._image(block), block))

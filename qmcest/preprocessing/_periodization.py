@@ -17,17 +17,33 @@ from qmcest.base._wrapper import Wrapper
 from qmcest.preprocessing._faces import log_mass_beyond_floats
 
 _ABOVE_ZERO = 2.0**-160  # below the image of any randomized point, at the default order
-_DEFAULT_ORDER, _HIGHEST_ORDER = 2, 16
+_DEFAULT_ORDER = 2
+_HIGHEST_ORDER = 16
+
+# The mass beyond the last floats is counted if the map takes a point to them from this
+# many times nearer to a face than an estimator is sure to have come. It is a safety factor.
+_NEARER = 64
+# That mass is measured against the largest value on so many points, of which the first few
+# are moved to the faces. Both are choices: each that is moved costs up to 4 d + 2 values.
 _PILOT_POINTS = 32
+_MOVED_POINTS = 2
+
+# Below this angle x, x - sin(x) comes from three terms of its series. Their relative error
+# x**6 / 60480 and the 6 eps / x**2 of cancellation are then both below 1e-12.
+_SMALL_ANGLE = 0.04
+# The mean square of the sine map's derivative, 1 - cos(2 pi u).
+_SINE_MEAN_SQUARE = 1.5
 
 # Past this mean square of the weight, an estimator's first round can miss the few
-# points that carry the integral, and see too small an error.
+# points that carry the integral, and see too small an error. The level is a choice, at
+# which 1,024 points are worth about 25 of equal weight.
 _MAX_MEAN_SQUARE = 40.0
 
 
 def _polynomial(u: FloatArray, order: int) -> tuple[FloatArray, FloatArray]:
     """Return the beta distribution function, as a sum of positive terms, and its density."""
-    v, power = 1 - u, u**order
+    v = 1 - u
+    power = u**order
     series = np.polyval([math.comb(order + k, k) for k in range(order, -1, -1)], v)
     return u * power * series, _norm(order) * power * v**order
 
@@ -38,11 +54,11 @@ def _norm(order: int) -> int:
 
 
 def _sine(u: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the sine map and its derivative."""
     angle = 2 * np.pi * u
     square = angle * angle
-    # Near 0 the difference cancels, so its Taylor series takes over.
     series = angle * square / 6 * (1 - square / 20 * (1 - square / 42))
-    difference = np.where(angle < 0.04, series, angle - np.sin(angle))
+    difference = np.where(angle < _SMALL_ANGLE, series, angle - np.sin(angle))
     return difference / (2 * np.pi), 2 * np.sin(angle / 2) ** 2
 
 
@@ -84,7 +100,7 @@ class Periodization(Transformer):
     2.95249244
     """
 
-    order: int | None = None  # also for pickles from before there was a choice
+    order: int | None = None  # for older pickles, which lack this parameter
 
     def __init__(self, kind: str = "tent", order: int | None = None) -> None:
         self.kind = kind
@@ -97,8 +113,10 @@ class Periodization(Transformer):
 
     def transform(self, X: Problem) -> Problem:
         """Return a problem in the new variables, or each in a list."""
-        problem, (kind, order) = as_problem(X), self._check()
-        if kind != "tent" and not suits(d := problem.dimension, kind, order):
+        problem = as_problem(X)
+        kind, order = self._check()
+        d = problem.dimension
+        if kind != "tent" and not suits(d, kind, order):
             remedy = "kind='tent'" if order <= _DEFAULT_ORDER else "a lower order"
             warn(
                 f"In {d} dimensions kind={kind!r} puts nearly all the weight on a few "
@@ -119,7 +137,10 @@ class Periodization(Transformer):
 
 def suits(d: int, kind: str, order: int) -> bool:
     """Tell whether a smooth map spreads its weight well enough in d dimensions."""
-    mean_square = 1.5 if kind == "sine" else _norm(order) ** 2 / _norm(2 * order)
+    if kind == "sine":
+        mean_square = _SINE_MEAN_SQUARE
+    else:
+        mean_square = _norm(order) ** 2 / _norm(2 * order)
     return bool(mean_square <= _MAX_MEAN_SQUARE ** (1 / d))
 
 
@@ -130,7 +151,8 @@ class Periodized(Wrapper):
         self, problem: Problem, kind: str, order: int = _DEFAULT_ORDER
     ) -> None:
         super().__init__(problem, gaussian=False, periodic=True)
-        self.kind, self.order = kind, order
+        self.kind = kind
+        self.order = order
 
     def _mirror(self, step: Step) -> Problem:
         # The tent map sends u and 1 - u to one point, so the pairs go inside it.
@@ -150,10 +172,10 @@ class Periodized(Wrapper):
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         inner = self.problem._unseen_mass(low, high, chance)
-        if (
-            self.kind == "tent"
-            or self._smooth(np.array(chance / 64))[0] > 1 - BELOW_ONE
-        ):
+        if self.kind == "tent":
+            return inner
+        nearest, _ = self._smooth(np.array(chance / _NEARER))
+        if nearest > 1 - BELOW_ONE:
             return inner  # no point has come near the last float
         return inner + self._truncation * np.maximum(-low, high)
 
@@ -165,7 +187,9 @@ class Periodized(Wrapper):
             inputs, weights = self._change(u.copy())
             assert weights is not None
             largest = (self.problem._sizes(inputs).logs + np.log(weights)).max(axis=1)
-            lost = np.exp(log_mass_beyond_floats(self.problem, u[:, :2]) - largest)
+            log_mass = log_mass_beyond_floats(self.problem, u[:, :_MOVED_POINTS])
+            lost = np.exp(log_mass - largest)
+        # A share that is huge but finite can still be multiplied by a value of 0.
         return np.nan_to_num(lost, nan=0, posinf=1e100)
 
     def _jacobian(self, u: FloatArray) -> FloatArray | None:
@@ -179,16 +203,15 @@ class Periodized(Wrapper):
         values = self.problem._evaluate(inputs)
         if weight is None:
             return values
-        return Values(
-            values.outputs * weight, values.controls * weight, values.exponents
-        )
+        outputs, controls, exponents = values
+        return Values(outputs * weight, controls * weight, exponents)
 
     def _locate(self, block: FloatArray) -> FloatArray:
         return self.problem._locate(self._change(block)[0])
 
     def _change(self, u: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         """Return the inputs of the wrapped problem, and their weights if not all 1."""
-        near = np.minimum(u, 1 - u)
+        near = np.minimum(u, 1 - u)  # the distance to the nearer face
         if self.kind == "tent":
             return self.problem._inputs(np.multiply(near, 2, out=near)), None
         image, derivative = self._smooth(near)

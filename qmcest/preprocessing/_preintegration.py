@@ -66,7 +66,7 @@ class Preintegration(Transformer):
 
     _learns = True
 
-    controls = "carried"  # also for pickles from before there was a choice
+    controls = "carried"  # for older pickles, which lack this parameter
 
     def __init__(
         self, direction: str | int | ArrayLike = "auto", *, controls: str = "carried"
@@ -84,8 +84,9 @@ class Preintegration(Transformer):
                     "direction must be 'auto', the index of a coordinate or a vector, "
                     f"got {self.direction!r}."
                 )
-            known = problem._traits.conditioned
-            vector = np.ones(d) if known else problem._steepest_direction()
+            # A problem that smooths itself passes unchanged, so any direction will do.
+            smooth = problem._traits.conditioned
+            vector = np.ones(d) if smooth else problem._steepest_direction()
         elif isinstance(self.direction, Real):
             j = check_int("direction", self.direction, high=d - 1)
             vector = np.eye(1, d, j)[0]
@@ -102,7 +103,8 @@ class Preintegration(Transformer):
     def transform(self, X: Problem) -> Problem:
         """Return the mean of a problem along the direction, or of each in a list."""
         check_is_fitted(self)
-        problem, direction = self._prepared(X), self.direction_.copy()
+        problem = self._prepared(X)
+        direction = self.direction_.copy()
         self._check_dimension(problem, len(direction))
         if problem._traits.conditioned:
             return problem
@@ -119,8 +121,8 @@ class Preintegration(Transformer):
 class Preintegrated(Wrapper):
     """A conditional problem, in coordinates of the plane orthogonal to its direction.
 
-    A reflection swaps the direction with the axis nearest to it, so the other inputs
-    keep their order. With none left, there is one input that has no effect.
+    A Householder reflection swaps the direction with the axis nearest to it, so the other
+    inputs keep their order. With none left, there is one input that has no effect.
     """
 
     def __init__(self, problem: Problem, direction: FloatArray) -> None:
@@ -129,6 +131,7 @@ class Preintegrated(Wrapper):
         self._pivot = int(np.abs(direction).argmax())
         normal = direction.copy()
         normal[self._pivot] += np.sign(normal[self._pivot])
+        # With this length, the reflection is I - outer(normal, normal).
         self._normal = 2**0.5 * unit_vector(normal)
 
     def _find_constant(self) -> Flags:
