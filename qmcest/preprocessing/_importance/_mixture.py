@@ -10,8 +10,10 @@ from qmcest.base._cube import to_normals
 
 _LOG_ROOT_2_PI = math.log(2 * math.pi) / 2
 _LOGISTIC_SCALE = math.sqrt(3) / math.pi  # for a standard deviation of 1
-# Along an axis where the mass is this nearly as wide as the inputs, they serve as they are.
+# A scale between this and its reciprocal is replaced by 1, the scale of the inputs.
 _NARROW = 0.85
+# The m other axes are widened by the share w = _WIDENING / sqrt(m).
+_WIDENING = 0.5
 
 
 class Component(NamedTuple):
@@ -27,28 +29,29 @@ class Component(NamedTuple):
     scales: FloatArray  # (d,)
 
     @classmethod
-    def round(cls, mean: FloatArray, scale: float = 1.0) -> Self:
+    def spherical(cls, mean: FloatArray, scale: float = 1.0) -> Self:
         """Return a spherical law, whose first axis leads from the origin to its centre."""
         axes = np.linalg.qr(mean[:, np.newaxis], mode="complete")[0]
         return cls(mean, axes, np.full(len(mean), scale))
 
     def widened(self) -> "Component":
-        """Return the proposal for a mass with these moments, and with tails to spare.
+        """Return the proposal for a mass with these moments, which is a little wider.
 
         Widening m axes by the share w adds about 2 m w**2 to the relative variance of
         the weights, which is thus the same in any dimension. The axes that differ most
         from the inputs come first, and so get the sampler's best coordinates.
         """
         narrow, wide = self.scales < _NARROW, self.scales > 1 / _NARROW
-        factor = 1 + 0.5 / math.sqrt(np.count_nonzero(narrow | wide) or 1)
+        factor = 1 + _WIDENING / math.sqrt(np.count_nonzero(narrow | wide) or 1)
         scales = np.where(narrow | wide, factor * self.scales, 1.0)
         change = np.abs(np.log(scales)) + np.abs(self.mean @ self.axes) * (scales < 1)
         order = np.argsort(-change, kind="stable")
         return Component(self.mean, self.axes[:, order], scales[order])
 
     def draw(self, u: FloatArray) -> FloatArray:
-        """Map a (d, n) block of uniforms, which is kept. 0 and 1 give medians."""
-        x, narrow = to_normals(u.copy()), self.scales < 1
+        """Map a (d, n) block of uniforms, left unchanged. 0 and 1 give medians."""
+        x = to_normals(u.copy())
+        narrow = self.scales < 1
         p = np.where((u[narrow] > 0) & (u[narrow] < 1), u[narrow], 0.5)
         x[narrow] = _LOGISTIC_SCALE * np.log(p / (1 - p))
         return self.mean[:, np.newaxis] + (self.axes * self.scales) @ x
@@ -57,13 +60,14 @@ class Component(NamedTuple):
         """Return the (d, n) coordinates of points along the axes, in units of the scales."""
         return (self.axes / self.scales).T @ (z - self.mean[:, np.newaxis])
 
-    def distances(self, z: FloatArray) -> FloatArray:
+    def squared_distances(self, z: FloatArray) -> FloatArray:
         """Return the squared Mahalanobis distances of (d, n) points."""
         return np.square(self.standardize(z)).sum(axis=0)
 
     def log_density(self, z: FloatArray) -> FloatArray:
         """Return the log density at (d, n) points."""
-        x, narrow = self.standardize(z), self.scales < 1
+        x = self.standardize(z)
+        narrow = self.scales < 1
         t = np.abs(x[narrow]) / _LOGISTIC_SCALE
         logistic = -t - 2 * np.log1p(np.exp(-t)) - math.log(_LOGISTIC_SCALE)
         return log_normal(x[~narrow]) + logistic.sum(axis=0) - np.log(self.scales).sum()

@@ -18,9 +18,17 @@ from qmcest.preprocessing._faces import coarse_at_zero
 from qmcest.preprocessing._importance._mixture import Component, log_mixture, log_normal
 from qmcest.samplers._sobol import Sobol
 
-# A batch is cut into at least so many parts for the workers, whatever their number.
-_PARTS, _FEWEST_POINTS = 8, 16
+# A batch is cut into at least so many parts for the workers. That does not depend on their
+# number, so neither do the results.
+_PARTS = 8
+_FEWEST_POINTS = 16  # in a part
+# The normal quantile of the last float below 1, about 8.2.
 _LAST_FLOAT = float(ndtri(BELOW_ONE))
+# The mass beyond that is extrapolated from the two shells of width 1 before it. They are
+# sampled if a component comes within so many standard deviations of them, with its normal
+# axes stretched by this factor.
+_REACH = 3
+_STRETCH = 1.5
 
 
 class Batch(NamedTuple):
@@ -39,12 +47,19 @@ def inputs_at(problem: Problem, z: FloatArray) -> FloatArray:
 
 
 class Target:
-    """The sizes of a problem's outputs, each over its integral, times the normal density."""
+    """The density to be matched, up to a constant, among standard normal inputs.
+
+    It is the normal density times the sum of the outputs' absolute values. After `balance`,
+    each of those is divided by its integral.
+    """
 
     def __init__(self, problem: Problem, key: int, workers: Map, bar: Any) -> None:
-        self.problem, self.dimension = problem, problem.dimension
-        self._key, self._map, self._bar = key, workers, bar
-        self._offsets: Any = 0.0
+        self.problem = problem
+        self.dimension = problem.dimension
+        self._key = key
+        self._map = workers
+        self._bar = bar
+        self._offsets: Any = 0.0  # the logs of those integrals
         self.n_evaluations = 0
 
     def __call__(self, z: FloatArray) -> Batch:
@@ -52,12 +67,12 @@ class Target:
         n = z.shape[1]
         size = max(min(n // _PARTS, BLOCK_COORDINATES // len(z)), _FEWEST_POINTS)
         parts = (z[:, k : k + size] for k in range(0, n, size))
-        sizes, counts = zip(
-            *self._map(partial(_sizes, self.problem), parts), strict=True
-        )
+        results = self._map(partial(_sizes, self.problem), parts)
+        sizes, counts = zip(*results, strict=True)
         self.n_evaluations += sum(counts)
         self._bar.update(n)
-        logs, heights = np.hstack([each.logs for each in sizes]), None
+        logs = np.hstack([each.logs for each in sizes])
+        heights = None
         if sizes[0].heights is not None:
             heights = np.concatenate([each.heights for each in sizes])
         return Batch(z, np.where(logs < np.inf, logs, -np.inf), heights)
@@ -77,34 +92,35 @@ class Target:
         logs = batch.logs - self._offsets
         return np.logaddexp.reduce(logs, axis=0) + log_normal(batch.z)
 
-    def at(self, z: FloatArray) -> FloatArray:
-        """Return the log density at (d, n) points."""
+    def log_density_at(self, z: FloatArray) -> FloatArray:
+        """Evaluate at (d, n) points, and return the log density there."""
         return self.log_density(self(z))
 
     def balance(self, batch: Batch, log_proposal: FloatArray) -> None:
         """Give the outputs equal masses, by their integrals over a batch."""
         masses = logsumexp(batch.logs + log_normal(batch.z) - log_proposal, axis=1)
         seen = masses > -np.inf
-        self._offsets = np.where(seen, masses, masses.max() if seen.any() else 0)[
-            :, None
-        ]
+        largest = masses.max() if seen.any() else 0
+        self._offsets = np.where(seen, masses, largest)[:, np.newaxis]
 
     def truncation(self, components: list[Component], n: int) -> float:
-        """Estimate the share of the mass that lies nearer to a face than floats can.
+        """Estimate the share of the mass between the faces and the nearest floats.
 
-        The last two shells that they do resolve are taken to begin a geometric series.
+        The masses of the last two shells that floats resolve are continued as a geometric
+        series. Its sum is capped at ten times the outer one, in case they hardly fall.
         """
         reach = max(
-            (np.abs(x.mean) + 3 * np.linalg.norm(x.axes * x.scales, axis=1)).max()
+            (np.abs(x.mean) + _REACH * np.linalg.norm(x.axes * x.scales, axis=1)).max()
             for x in components
         )
         if self.problem._traits.gaussian or reach < _LAST_FLOAT - 2:
             return 0.0
         wide = [
-            x._replace(scales=x.scales * np.where(x.scales < 1, 1, 1.5))
+            x._replace(scales=x.scales * np.where(x.scales < 1, 1, _STRETCH))
             for x in components
         ]
-        z = (batch := self.draw(wide, n)).z
+        batch = self.draw(wide, n)
+        z = batch.z
         logs = self.log_density(batch) - log_mixture(np.ones(len(wide)), wide, z)
         weights = softmax(logs) if logs.max() > -np.inf else np.zeros(len(logs))
         coarse = coarse_at_zero(self.problem)[:, np.newaxis]
@@ -126,7 +142,8 @@ class Target:
 
 
 def _sizes(problem: Problem, z: FloatArray) -> tuple[Sizes, int]:
-    # A pilot goes further out than a fit would, so overflow there is no news.
+    """Return the sizes at (d, n) points, and the number of evaluations that they took."""
+    # A pilot goes further out than a fit would, so overflow there deserves no warning.
     with metered() as meter, np.errstate(all="ignore"), serial_blas.released():
         sizes = problem._sizes(inputs_at(problem, z))
     return sizes, max(meter.n_evaluations, z.shape[1] * problem._traits.evaluations)

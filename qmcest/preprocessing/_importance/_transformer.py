@@ -28,10 +28,15 @@ from qmcest.preprocessing._importance._target import Target, inputs_at
 
 # Keeps the pilot's points apart from those of an estimator with the same seed.
 _PILOT_STREAM = 2**62
+# The effective size that tempering keeps, an eighth, is then the 8 that a refit needs.
+_FEWEST_SAMPLES = 64
 
 
 def pilot_size(d: int) -> int:
-    """Return the default points of a round, of which the effective eighth is at least 2 d."""
+    """Return the default number of points for each component in each round.
+
+    Tempering keeps an effective eighth of them, so a covariance is fitted to at least 2 d.
+    """
     return max(512, 16 * d)
 
 
@@ -105,16 +110,15 @@ class ImportanceSampling(Transformer):
 
     def fit(self, X: Problem, y: None = None) -> Self:
         """Learn a proposal for a problem, or for the first in a list."""
-        problem, key = (
-            as_problem(X),
-            derive_key(as_key(self.random_state), _PILOT_STREAM),
-        )
-        d, n_jobs = problem.dimension, check_n_jobs(self.n_jobs)
+        problem = as_problem(X)
+        key = derive_key(as_key(self.random_state), _PILOT_STREAM)
+        n_jobs = check_n_jobs(self.n_jobs)
+        d = problem.dimension
         n = pilot_size(d)
         if self.n_samples is not None:
-            n = check_int("n_samples", self.n_samples, low=64)
+            n = check_int("n_samples", self.n_samples, low=_FEWEST_SAMPLES)
         require_memory(
-            400 * d * (d + n),
+            50 * 8 * d * (d + n),  # room for 50 arrays each of shapes (d, d) and (d, n)
             f"ImportanceSampling with {n:,} points in {d:,} dimensions",
             "Lower n_samples, or leave this step out.",
         )
@@ -122,7 +126,8 @@ class ImportanceSampling(Transformer):
             open_workers(n_jobs) as workers,
             tqdm(unit="pt", disable=not check_verbose(self.verbose)) as bar,
         ):
-            target, proposal = Target(problem, key, workers, bar), None
+            target = Target(problem, key, workers, bar)
+            proposal = None
             try:
                 if not np.all(problem._traits.constant):
                     proposal = learn(target, n)
@@ -133,9 +138,9 @@ class ImportanceSampling(Transformer):
                     "likelihood as logs with log=True, and a rare event as a "
                     "ThresholdIntegral whose boundary rises towards it. Or raise n_samples."
                 )
-        self.weights_, components, self._truncation = proposal or Proposal(
-            np.empty(0), [], 0.0
-        )
+        if proposal is None:
+            proposal = Proposal(np.empty(0), [])
+        self.weights_, components, self._truncation = proposal
         self.means_ = np.reshape([x.mean for x in components], (-1, d))
         self.axes_ = np.reshape([x.axes for x in components], (-1, d, d))
         self.scales_ = np.reshape([x.scales for x in components], (-1, d))
@@ -149,9 +154,14 @@ class ImportanceSampling(Transformer):
         self._check_dimension(problem, self.means_.shape[1])
         if not len(self.weights_):
             return X
-        arrays = self.weights_, self.means_, self.axes_, self.scales_
-        weights, means, axes, scales = map(np.copy, arrays)
-        return Reweighted(problem, weights, means, axes, scales, self._truncation)
+        return Reweighted(
+            problem,
+            np.copy(self.weights_),
+            np.copy(self.means_),
+            np.copy(self.axes_),
+            np.copy(self.scales_),
+            self._truncation,
+        )
 
 
 class Reweighted(Wrapper):
@@ -176,7 +186,10 @@ class Reweighted(Wrapper):
             constant=False,
             evaluations=len(weights) * problem._traits.evaluations,
         )
-        self.weights, self.means, self.axes, self.scales = weights, means, axes, scales
+        self.weights = weights
+        self.means = means
+        self.axes = axes
+        self.scales = scales
         self.truncation = truncation
         self._components = list(map(Component, means, axes, scales))
 
@@ -197,13 +210,15 @@ class Reweighted(Wrapper):
         return Values(outputs, controls, terms[0].exponents)
 
     def _term(self, k: int, u: FloatArray) -> Values:
+        """Return the weighted values at the points that component k makes of a block."""
         z = self._components[k].draw(u)
         logs = log_normal(z) - log_mixture(self.weights, self._components, z)
-        outputs, controls, exponents = self.problem._evaluate(
-            inputs_at(self.problem, z)
-        )
+        inputs = inputs_at(self.problem, z)
+        outputs, controls, exponents = self.problem._evaluate(inputs)
         if exponents is not None:
-            exponents = exponents + (shift := logs.max() // LOG_2)
+            # The size of the weights goes into the exponents, so that they do not underflow.
+            shift = logs.max() // LOG_2
+            exponents = exponents + shift
             logs -= shift * LOG_2
         weights = self.weights[k] * np.exp(logs)
         return Values(outputs * weights, controls * weights, exponents)
@@ -222,6 +237,7 @@ class Reweighted(Wrapper):
         return self
 
     def _locate(self, block: FloatArray) -> FloatArray:
+        # Of each point's images, name one at which the values are not finite.
         z = self._components[0].draw(block)
         for k, component in enumerate(self._components):
             broken = ~np.isfinite(self._term(k, block).rows()).all(axis=0)
