@@ -23,7 +23,7 @@ _TINY_GAPS = (1e-30, 1e-60)
 
 
 def coarse_at_zero(problem: Problem) -> NDArray[np.bool_]:
-    """Tell for each coordinate whether the domain resolves its lower face no better than 1.
+    """Tell for each coordinate whether the domain's map loses precision near 0.
 
     Floats are dense near 0, but a map such as ``1 + u`` rounds them all to one point.
     """

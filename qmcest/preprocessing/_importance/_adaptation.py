@@ -268,10 +268,9 @@ def _merge_duplicates(
 
 def _coincide(a: Component, b: Component) -> bool:
     """Tell whether the centres are within a standard deviation, and the volumes within e."""
-    squares = a.squared_distances(b.mean[:, np.newaxis]) + b.squared_distances(
-        a.mean[:, np.newaxis]
-    )
-    return bool(squares < 2) and abs(np.log(a.scales / b.scales).sum()) < 1
+    from_a = a.squared_distances(b.mean[:, np.newaxis])
+    from_b = b.squared_distances(a.mean[:, np.newaxis])
+    return bool(from_a + from_b < 2) and abs(np.log(a.scales / b.scales).sum()) < 1
 
 
 def _for_strays(

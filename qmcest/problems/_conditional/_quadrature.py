@@ -24,7 +24,7 @@ _WEIGHTS = 1 / (_N_NODES * (_N_NODES - 1) * Legendre.basis(_N_NODES - 1)(_NODES)
 _SHARES = (_NODES + 1) / 2  # with the weights, a rule on [0, 1]
 
 # The work on one line is bounded by the depth of halving and by the panels in a level.
-# At this depth a panel is 18 / 2**48 = 6e-14 wide, which leaves a float or so for a node.
+# At this depth a panel is 18 / 2**48 = 6e-14 wide, or some tens of floats.
 _MAX_DEPTH = 48
 _MAX_PANELS = 256
 # A node this near the end of its interval may be on the root, as far as rounding tells.
