@@ -20,6 +20,7 @@ caches = run_command(
 install_subdir(
   'qmcest',
   install_dir: py.get_install_dir(),
-  exclude_directories: ['_kernels'] + caches,
+  exclude_directories: caches,
+  exclude_files: ['_kernels/meson.build'],
   install_tag: 'python-runtime',
 )

@@ -3,11 +3,12 @@
 from importlib.metadata import files
 from pathlib import PurePath
 
+from qmcest._kernels import TOPICS
 from qmcest.samplers import Lattice, Sobol
 
 if __name__ == "__main__":
     names = {PurePath(path).name for path in files("qmcest") or ()}
-    kernels = {name.split("_baseline")[0] for name in names if "_baseline." in name}
+    kernels = [topic for topics in TOPICS.values() for topic in topics]
     needed = {"py.typed", "LICENSE", "LICENSE-joe-kuo.txt", "cpu.pyi"}
     if missing := (needed | {f"{kernel}.pyi" for kernel in kernels}) - names:
         raise SystemExit(f"The installation lacks {sorted(missing)}.")

@@ -1,21 +1,24 @@
-"""Compare each kernel's stub with the installed module: its names and its arguments."""
+"""Compare the kernels' stubs with the installed modules: names and arguments."""
 
 import ast
 import inspect
 import sys
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from qmcest import _kernels
 
+FOLDER = Path(__file__).parents[1] / "qmcest" / "_kernels"
 
-def differences(stub: Path) -> list[str]:
-    module = getattr(_kernels, stub.stem)
-    body = ast.parse(stub.read_text()).body
-    stated = {
-        node.name: [argument.arg for argument in node.args.args]
-        for node in body
-        if isinstance(node, ast.FunctionDef)
-    }
+
+def differences(topics: Sequence[str]) -> list[str]:
+    """Check the stubs of the topics that share one module."""
+    module = getattr(_kernels, topics[0])
+    stubs = [ast.parse((FOLDER / f"{topic}.pyi").read_text()) for topic in topics]
+    body = [node for stub in stubs for node in stub.body]
+    functions = [node for node in body if isinstance(node, ast.FunctionDef)]
+    stated = {node.name: [each.arg for each in node.args.args] for node in functions}
     found = {
         name: list(inspect.signature(function).parameters)
         for name, function in inspect.getmembers(module, inspect.isroutine)
@@ -23,12 +26,14 @@ def differences(stub: Path) -> list[str]:
     constants = [ast.unparse(n.target) for n in body if isinstance(n, ast.AnnAssign)]
     wrong = [name for name in stated | found if stated.get(name) != found.get(name)]
     wrong += [name for name in constants if not hasattr(module, name)]
-    return [f"{stub.name}: {name} differs from the module" for name in wrong]
+    counts = Counter(node.name for node in functions)
+    faults = [f"{name} differs from its stub" for name in wrong]
+    faults += [f"two topics define {name}" for name in counts if counts[name] > 1]
+    return [f"{module.__name__}: {fault}" for fault in faults]
 
 
 if __name__ == "__main__":
-    sources = sorted((Path(__file__).parents[1] / "qmcest" / "_kernels").glob("*.pyx"))
-    faults = [
-        line for path in sources for line in differences(path.with_suffix(".pyi"))
-    ]
-    sys.exit("\n".join(faults) or None)
+    groups = [("cpu",), *_kernels.TOPICS.values()]
+    sys.exit(
+        "\n".join(line for topics in groups for line in differences(topics)) or None
+    )

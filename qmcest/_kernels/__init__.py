@@ -1,7 +1,8 @@
 """Compiled kernels, in the build that suits this CPU.
 
-Every kernel module exists once per instruction set, as ``paths_avx2`` and so on.
-``from qmcest._kernels import paths`` gives the one in use.
+Each topic, such as ``paths``, has a source file and a stub. The sources are compiled
+together into two modules, once per instruction set: ``numerics_avx2`` and so on.
+``from qmcest._kernels import paths`` gives the module in use that holds that topic.
 
 A kernel holds no policy. It checks the shapes that its memory safety rests on,
 releases the GIL and fills an array that the caller owns. Blocks are ``(d, n)``
@@ -9,8 +10,6 @@ arrays with one row per coordinate, so that loops run along the points.
 """
 
 import os
-import sys
-import threading
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from types import ModuleType
 
@@ -23,12 +22,29 @@ if find_spec(f"{__name__}.cpu") is None:
 
 from qmcest._kernels.cpu import supported_instruction_sets
 
-_LOADING = threading.RLock()
+TOPICS = {
+    "points": ("digital", "halton", "lattice", "nested", "radix", "uniform"),
+    "numerics": (
+        "conditional",
+        "discrepancy",
+        "extremes",
+        "genz",
+        "heston",
+        "milstein",
+        "mortgage",
+        "normal",
+        "paths",
+        "payoffs",
+        "sine",
+        "slices",
+        "spectrum",
+    ),
+}
 
 AVAILABLE = tuple(
     name
     for name in supported_instruction_sets()
-    if find_spec(f"{__name__}.digital_{name}") is not None
+    if find_spec(f"{__name__}.points_{name}") is not None
 )
 ACTIVE = os.environ.get("QMCEST_SIMD") or AVAILABLE[-1]
 if ACTIVE not in AVAILABLE:
@@ -38,16 +54,16 @@ if ACTIVE not in AVAILABLE:
     )
 
 
-def __getattr__(name: str) -> ModuleType:
-    """Load the active build of a kernel module under the module's plain name."""
-    full_name = f"{__name__}.{name}"
-    build = find_spec(f"{full_name}_{ACTIVE}") if name.isidentifier() else None
-    spec = build and spec_from_file_location(full_name, build.origin)
+def _load(name: str) -> ModuleType:
+    """Load the active build of a module, under the name that it was translated with."""
+    build = find_spec(f"{__name__}.{name}_{ACTIVE}")
+    spec = build and spec_from_file_location(f"{__name__}.{name}", build.origin)
     if spec is None or spec.loader is None:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with _LOADING:
-        if full_name not in sys.modules:
-            module = module_from_spec(spec)
-            spec.loader.exec_module(module)
-            sys.modules[full_name] = globals()[name] = module
-    return sys.modules[full_name]
+        raise ImportError(f"qmcest lacks its {name} kernels. Install it again.")
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+for _name, _topics in TOPICS.items():
+    globals().update(dict.fromkeys(_topics, _load(_name)))

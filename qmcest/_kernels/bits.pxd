@@ -1,5 +1,9 @@
 from libc.stdint cimport uint64_t
 
+cdef enum:
+    DIGITS = 52  # the binary digits of a coordinate
+    GROUP_BITS = 4
+    GROUP = 16  # the consecutive points that are made from the first of them
 
 cdef extern from "bits.h" nogil:
     double as_double(uint64_t bits)

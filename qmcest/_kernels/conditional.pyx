@@ -13,10 +13,9 @@ from libc.string cimport memcpy
 
 from qmcest._kernels.quantile cimport normal_quantiles
 from qmcest._kernels.simd cimport TILE_ROWS, TILE_WIDTH, multiply_tile
-from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max, vec_min, vec_ndtr
+from qmcest._kernels.vecmath cimport NARROW, vec_exp, vec_log, vec_max, vec_min, vec_ndtr
 
 cdef enum:
-    WIDTH = 64  # the paths that Newton's method works on together
     MAX_ITERATIONS = 100
 
 cpdef enum:
@@ -179,13 +178,13 @@ def survive(
     before the last, of the chance of a first hit times the mean vanilla payoff after it.
     """
     cdef Py_ssize_t i, k, j, width, first = 0, d = centres.shape[0], n = centres.shape[1]
-    cdef double x[WIDTH]
-    cdef double mean[WIDTH]
-    cdef double scale[WIDTH]
-    cdef double miss[WIDTH]
-    cdef double before[WIDTH]
-    cdef double total[WIDTH]
-    cdef double q[2 * WIDTH]
+    cdef double x[NARROW]
+    cdef double mean[NARROW]
+    cdef double scale[NARROW]
+    cdef double miss[NARROW]
+    cdef double before[NARROW]
+    cdef double total[NARROW]
+    cdef double q[2 * NARROW]
     cdef double side = -1.0 if up else 1.0, log_strike = log(strike)
     cdef double started, tail, gap, rare, left, root, value
     for k in range(2):
@@ -195,7 +194,7 @@ def survive(
         raise ValueError("The output must have two rows, and fit the paths.")
     with nogil:
         while first < n:
-            width = min(n - first, <Py_ssize_t>WIDTH)
+            width = min(n - first, <Py_ssize_t>NARROW)
             for i in range(width):
                 x[i], before[i], total[i] = 0.0, 1.0, 0.0
             for k in range(d):
@@ -245,8 +244,8 @@ def pay_average(
 ):
     """Write the mean payoff on the arithmetic average. No slope may be negative."""
     cdef Py_ssize_t i, k, width, first = 0, d = w.shape[0], n = out.shape[0]
-    cdef double root[WIDTH]
-    cdef double total[WIDTH]
+    cdef double root[NARROW]
+    cdef double total[NARROW]
     cdef double centre, chance
     cdef const double* slope
     # The slope of a call or put in the root is 0, so half the digits give it in full.
@@ -255,7 +254,7 @@ def pay_average(
     check_paths(drift, slopes, w, n)
     with nogil:
         while first < n:
-            width = min(n - first, <Py_ssize_t>WIDTH)
+            width = min(n - first, <Py_ssize_t>NARROW)
             for i in range(width):
                 root[i], total[i] = -INFINITY, 0.0
             if strike > 0.0:
@@ -421,9 +420,9 @@ cdef void solve_average(
     leaves a residual of at most ``(s * steepest) ** 2 / 8``.
     """
     cdef Py_ssize_t i, k, unsettled, _
-    cdef double total[WIDTH]
-    cdef double weighted[WIDTH]
-    cdef double steepest[WIDTH]
+    cdef double total[NARROW]
+    cdef double weighted[NARROW]
+    cdef double steepest[NARROW]
     cdef double gap, slope, price, x, step, far
     cdef const double* row
     cdef const double* rises

@@ -7,12 +7,14 @@ output digit in the highest bit. Point i is the XOR of the columns at the bits o
 from cython cimport view
 from libc.stdint cimport uint32_t, uint64_t
 
-from qmcest._kernels.bits cimport one_plus, random_word, trailing_zeros
-
-cdef enum:
-    DIGITS = 52
-    GROUP_BITS = 4
-    GROUP = 16
+from qmcest._kernels.bits cimport (
+    DIGITS,
+    GROUP,
+    GROUP_BITS,
+    one_plus,
+    random_word,
+    trailing_zeros,
+)
 
 
 def sobol_columns(

@@ -4,13 +4,10 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 
-from qmcest._kernels.vecmath cimport vec_max, vec_min
+from qmcest._kernels.vecmath cimport WIDTH, vec_max, vec_min
 
 cpdef enum:
     MAX_STAR_DIMENSION = 100  # bounds the depth of the recursion
-
-cdef enum:
-    WIDTH = 256
 
 
 cdef struct Search:
@@ -23,7 +20,7 @@ cdef struct Search:
     Py_ssize_t work
 
 
-cdef inline void insert(
+cdef inline void enter_box(
     Search* s, Py_ssize_t j, Py_ssize_t count, Py_ssize_t point
 ) noexcept nogil:
     """Add a point to the `count` points in row `j`, keeping the row sorted."""
@@ -36,7 +33,7 @@ cdef inline void insert(
     row[count], points[count] = value, point
 
 
-cdef inline void scan(
+cdef inline void try_last_side(
     Search* s, Py_ssize_t count, double inner, double outer
 ) noexcept nogil:
     """Try every end of the box along the last coordinate."""
@@ -71,11 +68,11 @@ cdef int search(
         with gil:
             PyErr_CheckSignals()
     if j == s.d - 1:
-        scan(s, count, inner, outer)
+        try_last_side(s, count, inner, outer)
         return 0
     s.worst = vec_max(s.worst, outer * row[0])
     for i in range(count):
-        insert(s, j + 1, i, s.points[j * s.n + i])
+        enter_box(s, j + 1, i, s.points[j * s.n + i])
         end = row[i + 1] if i + 1 < count else 1.0
         search(s, j + 1, i + 1, inner * row[i], outer * end)
     return 0

@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, fabs, nextafter
 from qmcest._kernels.vecmath cimport vec_max, vec_min
 
 cdef enum:
-    LANES = 72
-    RUN = 16
+    STRANDS = 72  # interleaved parts of the values: whole vectors, and more than are kept
+    RUN = 16  # values that are passed over together if none is extreme
 
 
 cdef inline void insert(double* kept, Py_ssize_t m, double x, double sign) noexcept nogil:
@@ -43,7 +43,7 @@ def collect(
                 out[0, r, i], out[1, r, i] = low, high
             if earlier is not None:
                 low, high = earlier[0, r, m - 1], earlier[1, r, m - 1]
-            elif m <= LANES and n >= 8 * LANES:
+            elif m <= STRANDS and n >= 8 * STRANDS:
                 prune(&values[r, 0], n, &low, &high)
             if n:
                 finite &= scan(&values[r, 0], n, low, high, &out[0, r, 0], &out[1, r, 0], m)
@@ -51,17 +51,17 @@ def collect(
 
 
 cdef void prune(const double* x, Py_ssize_t n, double* low, double* high) noexcept nogil:
-    """Set limits beyond each of which lie at least LANES values: one from each lane."""
+    """Set limits beyond each of which lie at least STRANDS values: one from each strand."""
     cdef Py_ssize_t i, k
-    cdef double least[LANES]
-    cdef double most[LANES]
-    for i in range(LANES):
+    cdef double least[STRANDS]
+    cdef double most[STRANDS]
+    for i in range(STRANDS):
         least[i], most[i] = x[i], x[i]
-    for k in range(1, n // LANES):
-        for i in range(LANES):
-            least[i] = vec_min(least[i], x[k * LANES + i])
-            most[i] = vec_max(most[i], x[k * LANES + i])
-    for i in range(1, LANES):
+    for k in range(1, n // STRANDS):
+        for i in range(STRANDS):
+            least[i] = vec_min(least[i], x[k * STRANDS + i])
+            most[i] = vec_max(most[i], x[k * STRANDS + i])
+    for i in range(1, STRANDS):
         least[0], most[0] = vec_max(least[0], least[i]), vec_min(most[0], most[i])
     low[0], high[0] = nextafter(least[0], INFINITY), nextafter(most[0], -INFINITY)
 
@@ -93,7 +93,7 @@ cdef bint scan(
     return finite
 
 
-def merge(
+def combine(
     const double[:, :, ::1] a not None,
     const double[:, :, ::1] b not None,
     double[:, :, ::1] out not None,

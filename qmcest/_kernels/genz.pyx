@@ -9,10 +9,9 @@ import numpy as np
 from libc.math cimport INFINITY, erfc, exp, expm1, fabs, log, log1p, sqrt
 
 from qmcest._kernels.quantile cimport normal_quantiles
-from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max, vec_min, vec_ndtr
+from qmcest._kernels.vecmath cimport WIDTH, vec_exp, vec_log, vec_max, vec_min, vec_ndtr
 
 cdef enum:
-    WIDTH = 256
     DEEP = -36  # the mass of an interval beyond this is about to underflow
 
 

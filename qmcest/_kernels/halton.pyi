@@ -1,6 +1,6 @@
 from qmcest._typing import FloatArray, WordArray
 
-def fill(
+def fill_halton(
     bases: WordArray,
     multipliers: WordArray,
     randomize: str | None,

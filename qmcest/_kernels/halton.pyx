@@ -13,19 +13,19 @@ from qmcest._kernels.permutation cimport (
 )
 
 cdef enum:
-    TILE = 2048
+    HALTON_TILE = 2048
 
-cdef enum Randomization:
-    NONE
-    PERMUTATION
-    DIGITAL_SHIFT
-    PADIC_SHIFT
+cdef enum HaltonRandomization:
+    HALTON_PLAIN
+    HALTON_PERMUTATION
+    HALTON_DIGITAL_SHIFT
+    HALTON_PADIC_SHIFT
 
 cdef struct Axis:
     Py_ssize_t base
     int digits
     uint64_t multiplier  # 0 for the reverse-radix permutation
-    Randomization randomization
+    HaltonRandomization randomization
     uint64_t key
 
 
@@ -54,11 +54,11 @@ cdef void map_digits(const Axis* axis, int level, double* x, int n) noexcept nog
     elif axis.multiplier > 1:
         for i in range(n):
             x[i] = modulo(multiplier * x[i], base)
-    if axis.randomization == DIGITAL_SHIFT:
+    if axis.randomization == HALTON_DIGITAL_SHIFT:
         shift = digit_below(word, base)
         for i in range(n):
             x[i] = modulo(x[i] + shift, base)
-    elif axis.randomization == PERMUTATION:
+    elif axis.randomization == HALTON_PERMUTATION:
         if n == 1 and x[0] == 0:
             x[0] = permute_zero(word, base)
         else:
@@ -97,21 +97,21 @@ cdef double fill_cells(
     return weight * base
 
 
-cdef void fill_row(
+cdef void fill_axis(
     const Axis* axis, uint64_t index, Py_ssize_t n, double* out
 ) noexcept nogil:
-    cdef double table[TILE]
+    cdef double table[HALTON_TILE]
     cdef double cells, tail = random_unit(axis.key, axis.digits)
     cdef uint64_t offset = 0
     cdef int k, size
-    if axis.randomization == PADIC_SHIFT:
+    if axis.randomization == HALTON_PADIC_SHIFT:
         for k in range(axis.digits):
             offset *= axis.base
             offset += <uint64_t>digit_below(random_word(axis.key, k), axis.base)
     while n > 0:
-        size = min(n, TILE)
+        size = min(n, HALTON_TILE)
         cells = fill_cells(axis, 0, index + offset, size, out, table)
-        if axis.randomization == NONE:
+        if axis.randomization == HALTON_PLAIN:
             for k in range(size):
                 out[k] /= cells
         else:
@@ -122,7 +122,7 @@ cdef void fill_row(
         n -= size
 
 
-def fill(
+def fill_halton(
     const uint64_t[::1] bases not None,
     const uint64_t[::1] multipliers not None,
     str randomize,
@@ -137,10 +137,10 @@ def fill(
     cdef Py_ssize_t j
     cdef Axis axis
     axis.randomization = {
-        None: NONE,
-        "permutation": PERMUTATION,
-        "digital_shift": DIGITAL_SHIFT,
-        "padic_shift": PADIC_SHIFT,
+        None: HALTON_PLAIN,
+        "permutation": HALTON_PERMUTATION,
+        "digital_shift": HALTON_DIGITAL_SHIFT,
+        "padic_shift": HALTON_PADIC_SHIFT,
     }[randomize]
     if not bases.shape[0] == multipliers.shape[0] == out.shape[0]:
         raise ValueError("There must be one base and one multiplier for each coordinate.")
@@ -153,4 +153,4 @@ def fill(
         for j in range(out.shape[0]):
             axis.base, axis.digits = bases[j], digits_in(bases[j])
             axis.multiplier, axis.key = multipliers[j], random_word(key, j)
-            fill_row(&axis, start, out.shape[1], &out[j, 0])
+            fill_axis(&axis, start, out.shape[1], &out[j, 0])

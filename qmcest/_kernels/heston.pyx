@@ -10,10 +10,7 @@ sqrt(V) against its Brownian motion as (1 + kappa * weight) * (V' - E[V' | V]) /
 
 from libc.math cimport exp, expm1, fabs, sqrt
 
-from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max, vec_min, vec_ndtr
-
-cdef enum:
-    WIDTH = 64
+from qmcest._kernels.vecmath cimport NARROW, vec_exp, vec_log, vec_max, vec_min, vec_ndtr
 
 cdef extern from *:
     """
@@ -60,9 +57,9 @@ cdef void exponential_steps(
     fail even the tail's tangent at 0, so each test gathers the paths that pass.
     """
     cdef Py_ssize_t i, n_low = 0, n_live = 0
-    cdef Py_ssize_t paths[WIDTH]
-    cdef double x[WIDTH]
-    cdef double chance[WIDTH]
+    cdef Py_ssize_t paths[NARROW]
+    cdef double x[NARROW]
+    cdef double chance[NARROW]
     cdef double gain
     for i in range(width):
         paths[n_low], chance[n_low], x[n_low] = i, psi[i], mean[i]
@@ -97,14 +94,14 @@ def quadratic_exponential(
     Each is corrected so that the price is a martingale. `variances` gets the integrals I.
     """
     cdef Py_ssize_t i, k, width, n_low, first = 0, d = w.shape[0], n = w.shape[2]
-    cdef double v[WIDTH]
-    cdef double x[WIDTH]
-    cdef double z[WIDTH]
-    cdef double mean[WIDTH]
-    cdef double psi[WIDTH]
-    cdef double new[WIDTH]
-    cdef double shift[WIDTH]  # E[exp(slope * V')] is factor * exp(shift)
-    cdef double factor[WIDTH]
+    cdef double v[NARROW]
+    cdef double x[NARROW]
+    cdef double z[NARROW]
+    cdef double mean[NARROW]
+    cdef double psi[NARROW]
+    cdef double new[NARROW]
+    cdef double shift[NARROW]  # E[exp(slope * V')] is factor * exp(shift)
+    cdef double factor[NARROW]
     cdef double slope, started, inverse, a, b, square, value, own = 1.0 - rho * rho
     cdef const double* after
     cdef const double* before
@@ -119,7 +116,7 @@ def quadratic_exponential(
         raise ValueError("The times and the outputs do not fit the paths.")
     with nogil:
         while first < n:
-            width = min(n - first, <Py_ssize_t>WIDTH)
+            width = min(n - first, <Py_ssize_t>NARROW)
             for i in range(width):
                 v[i], x[i] = v0, 0.0
             for k in range(d):
@@ -174,8 +171,8 @@ def exact_variance(
     """
     cdef Py_ssize_t i, j, k, width, first = 0, d = w.shape[0], n = w.shape[2]
     cdef Py_ssize_t pieces = tables.shape[1]
-    cdef double centre[WIDTH]
-    cdef double central[WIDTH]
+    cdef double centre[NARROW]
+    cdef double central[NARROW]
     cdef double scale, started, inverse, z, t
     cdef const double* after
     cdef const double* before
@@ -193,7 +190,7 @@ def exact_variance(
         raise ValueError("The times, the tables and the output do not fit the paths.")
     with nogil:
         while first < n:
-            width = min(n - first, <Py_ssize_t>WIDTH)
+            width = min(n - first, <Py_ssize_t>NARROW)
             row = &out[0, first]
             for i in range(width):
                 row[i] = v0

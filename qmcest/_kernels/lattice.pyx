@@ -7,12 +7,7 @@ is the processor's own.
 from cython cimport view
 from libc.stdint cimport int64_t, uint64_t
 
-from qmcest._kernels.bits cimport one_plus, trailing_zeros
-
-cdef enum:
-    DIGITS = 52
-    GROUP_BITS = 4
-    GROUP = 16
+from qmcest._kernels.bits cimport DIGITS, GROUP, GROUP_BITS, one_plus, trailing_zeros
 
 
 cdef inline uint64_t radical_inverse(uint64_t index) noexcept nogil:

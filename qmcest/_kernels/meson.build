@@ -1,27 +1,7 @@
-# Each kernel is compiled once per instruction set; __init__.py picks one at import.
-kernels = [
-  'conditional',
-  'digital',
-  'discrepancy',
-  'extremes',
-  'genz',
-  'halton',
-  'heston',
-  'lattice',
-  'milstein',
-  'mortgage',
-  'nested',
-  'normal',
-  'paths',
-  'payoffs',
-  'radix',
-  'sine',
-  'slices',
-  'spectrum',
-  'uniform',
-]
-# These make points. Without fused multiply-adds, every build rounds them alike.
-point_kernels = ['digital', 'halton', 'lattice', 'nested', 'radix', 'uniform']
+# Cython's glue takes longer to compile than the loops do, and each module has its own. So
+# the kernels are included in just two, which are compiled once per instruction set.
+# Without fused multiply-adds, every build makes the same points.
+contractions = {'points': '-ffp-contract=off', 'numerics': '-ffp-contract=fast'}
 
 cc = meson.get_compiler('c')
 
@@ -54,8 +34,6 @@ if cc.get_id() == 'gcc' and get_option('optimization') == '3'
   endforeach
 endif
 
-fused = cc.get_supported_arguments('-ffp-contract=fast')
-unfused = cc.get_supported_arguments('-ffp-contract=off')
 libm = cc.find_library('m', required: false)
 
 cython = meson.get_compiler('cython').cmd_array()
@@ -85,33 +63,24 @@ py.extension_module(
   kwargs: install,
 )
 
-modules = ['cpu'] + kernels
-pyx_files = []
-c_files = []
-foreach name : modules
-  pyx_files += name + '.pyx'
-  c_files += name + '.c'
-  py.install_sources(name + '.pyi', subdir: 'qmcest/_kernels')
-endforeach
-translated = custom_target(
-  input: pyx_files,
-  output: c_files,
-  depend_files: ['bits.pxd', 'permutation.pxd', 'quantile.pxd', 'simd.pxd', 'vecmath.pxd'],
-  command: [py, files('../../tools/translate_kernels.py'), '@OUTDIR@', directives, '@INPUT@'],
-)
 sources = {}
-foreach k : range(modules.length())
-  sources += {modules[k]: translated[k]}
+foreach name : ['cpu'] + contractions.keys()
+  source = custom_target(
+    input: name + '.pyx',
+    output: name + '.c',
+    depfile: name + '.c.dep',
+    command: cython + directives + ['--depfile', '--output-file=@OUTPUT@', '@INPUT@'],
+  )
+  sources += {name: source}
 endforeach
 
-py.install_sources('__init__.py', subdir: 'qmcest/_kernels')
-py.extension_module('cpu', sources['cpu'], kwargs: install)
-foreach kernel : kernels
+py.extension_module('cpu', sources['cpu'], override_options: ['optimization=1'], kwargs: install)
+foreach name, contraction : contractions
   foreach isa, flags : instruction_sets
     py.extension_module(
-      kernel + '_' + isa,
-      sources[kernel],
-      c_args: c_args + flags + (kernel in point_kernels ? unfused : fused),
+      name + '_' + isa,
+      sources[name],
+      c_args: c_args + flags + cc.get_supported_arguments(contraction),
       dependencies: libm,
       override_options: efforts.get(isa, []),
       kwargs: install,

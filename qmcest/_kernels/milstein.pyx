@@ -8,12 +8,9 @@ That array has m rows, or m / 2 if each serves two steps.
 from cython cimport view
 from libc.math cimport sqrt
 
-from qmcest._kernels.vecmath cimport vec_exp, vec_log, vec_max
+from qmcest._kernels.vecmath cimport WIDTH, vec_exp, vec_log, vec_max
 
 ctypedef const double[:, ::view.contiguous] Rows
-
-cdef enum:
-    WIDTH = 256
 
 
 cdef Py_ssize_t steps_per_row(Rows prices, Rows diffusion, Py_ssize_t n) except 0:

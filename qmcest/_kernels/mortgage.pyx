@@ -1,13 +1,10 @@
 """The cash flows of a pool of mortgages along paths of the interest rate."""
 
-from qmcest._kernels.vecmath cimport vec_exp, vec_min
+from qmcest._kernels.vecmath cimport WIDTH, vec_exp, vec_min
 
 
 cdef extern from "arctan.h" nogil:
     double vec_atan(double x)
-
-cdef enum:
-    WIDTH = 128
 
 
 def present_values(

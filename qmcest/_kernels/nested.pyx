@@ -10,12 +10,17 @@ independent fair coins, exactly as Owen's, and trailing zeros cost nothing.
 from cython cimport view
 from libc.stdint cimport uint64_t
 
-from qmcest._kernels.bits cimport cell_centre, digits_of, random_word, trailing_zeros
+from qmcest._kernels.bits cimport (
+    DIGITS,
+    cell_centre,
+    digits_of,
+    random_word,
+    trailing_zeros,
+)
+from qmcest._kernels.vecmath cimport WIDTH
 
 cdef enum:
-    DIGITS = 52
     TABLE_DIGITS = 11
-    TILE = 256
 
 
 cdef inline uint64_t flips_after(uint64_t key, uint64_t node, int depth) noexcept nogil:
@@ -39,8 +44,8 @@ cdef void tabulate(uint64_t key, int depth, uint64_t* table) noexcept nogil:
 cdef void scramble_tile(
     uint64_t key, const uint64_t* table, int depth, double* x, Py_ssize_t n
 ) noexcept nogil:
-    cdef uint64_t source[TILE]
-    cdef uint64_t target[TILE]
+    cdef uint64_t source[WIDTH]
+    cdef uint64_t target[WIDTH]
     cdef uint64_t node, used = 0
     cdef Py_ssize_t i
     cdef int place
@@ -76,5 +81,5 @@ def scramble(uint64_t key, double[:, ::view.contiguous] block not None):
             tabulate(row_key, depth, table)
             i = 0
             while i < n:
-                scramble_tile(row_key, table, depth, &block[j, i], min(TILE, n - i))
-                i += TILE
+                scramble_tile(row_key, table, depth, &block[j, i], min(WIDTH, n - i))
+                i += WIDTH

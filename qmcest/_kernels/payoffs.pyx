@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from qmcest._kernels.vecmath cimport vec_exp, vec_max, vec_min, vec_ndtr
+from qmcest._kernels.vecmath cimport WIDTH, vec_exp, vec_max, vec_min, vec_ndtr
 
 # The rows of a summary.
 cpdef enum:
@@ -18,9 +18,6 @@ cpdef enum:
     VANILLA
     BINARY
     FORWARD
-
-cdef enum:
-    WIDTH = 256
 
 
 def summarize_lognormal(

@@ -3,10 +3,10 @@ from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray, IndexArray
 
-def linear_scramble(
+def scramble_matrices(
     matrices: NDArray[np.uint32], base: int, key: int
 ) -> NDArray[np.uint32]: ...
-def fill(
+def fill_net(
     matrices: NDArray[np.uint32],
     base: int,
     randomize: str | None,

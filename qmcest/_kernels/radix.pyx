@@ -52,7 +52,7 @@ cdef int checked_digits(const uint32_t[:, :, ::1] matrices, uint64_t base) excep
     return digits
 
 
-def linear_scramble(
+def scramble_matrices(
     const uint32_t[:, :, ::1] matrices not None, uint64_t base, uint64_t key
 ):
     """Return the matrices times random invertible lower-triangular ones.
@@ -175,7 +175,7 @@ cdef void fill_tile(
             out[i] = point_in_cell(out[i], tail, cells)
 
 
-def fill(
+def fill_net(
     const uint32_t[:, :, ::1] matrices not None,
     uint64_t base,
     str randomize,

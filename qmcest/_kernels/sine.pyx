@@ -43,7 +43,7 @@ cdef inline void dense(vec* a, vec* out, const double* sines, Py_ssize_t n) noex
     memcpy(a + ROW, out + ROW, (n - 1) * ROW * sizeof(vec))
 
 
-cdef void transform(
+cdef void sine_transform(
     vec* a,
     vec* spare,
     Py_ssize_t n,
@@ -70,8 +70,8 @@ cdef void transform(
             middle[i] += sign * o
             spare[k * ROW + i], odd[k * ROW + i] = e, o + a[(2 * k - 1) * ROW + i]
     if m > 2:  # the transform of size 2 is the identity
-        transform(spare, a, m, secants, 2 * step, sines, leaf)
-        transform(odd, a + m * ROW, m, secants, 2 * step, sines, leaf)
+        sine_transform(spare, a, m, secants, 2 * step, sines, leaf)
+        sine_transform(odd, a + m * ROW, m, secants, 2 * step, sines, leaf)
     for i in range(ROW):
         a[m * ROW + i] = middle[i]
     for k in range(1, m):
@@ -109,7 +109,7 @@ def sine_series(
                 copy(&z[k, first], a + k * ROW, width)
                 for i in range(ROW):
                     a[k * ROW + i] *= sizes[k]
-            transform(a, a + n * ROW, n, &secants[0], 1, &sines[0, 0], leaf)
+            sine_transform(a, a + n * ROW, n, &secants[0], 1, &sines[0, 0], leaf)
             for k in range(1, n):
                 for i in range(ROW):
                     a[k * ROW + i] += k * (1.0 / n) * a[i]

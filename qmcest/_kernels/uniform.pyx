@@ -12,7 +12,7 @@ from qmcest._kernels.bits cimport (
 )
 
 
-def fill(uint64_t key, uint64_t start, double[:, ::view.contiguous] out not None):
+def fill_random(uint64_t key, uint64_t start, double[:, ::view.contiguous] out not None):
     """Write independent uniform points, from index `start` on, into a block."""
     cdef Py_ssize_t i, j, n = out.shape[1]
     cdef uint64_t row_key

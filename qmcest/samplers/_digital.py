@@ -38,7 +38,7 @@ def digital_stream(
     if randomize == "shift":
         return ShiftedStream(_RadixStream(matrices, base, None, key), key)
     if randomize == "lms":
-        matrices = radix.linear_scramble(matrices, base, derive_key(key, 1))
+        matrices = radix.scramble_matrices(matrices, base, derive_key(key, 1))
         randomize = "digital_shift"
     return _RadixStream(matrices, base, randomize, derive_key(key, 0))
 
@@ -51,4 +51,4 @@ class _RadixStream:
     key: int
 
     def fill(self, out: FloatArray, start: int) -> None:
-        radix.fill(self.matrices, self.base, self.randomize, self.key, start, out)
+        radix.fill_net(self.matrices, self.base, self.randomize, self.key, start, out)

@@ -40,7 +40,9 @@ def gf1_factors(base: int, d: int) -> WordArray:
     window: deque[tuple[FloatArray, IndexArray]] = deque(maxlen=_WINDOW)
     coordinates = np.empty((len(candidates), _N_POINTS))
     for j, power in enumerate(pascal_powers(base, d)):
-        radix.fill(scaled(power[None], candidates, base), base, None, 0, 0, coordinates)
+        radix.fill_net(
+            scaled(power[None], candidates, base), base, None, 0, 0, coordinates
+        )
         best = _best_partner(coordinates, window) if window else 0
         factors[j] = candidates[best]
         window.appendleft((coordinates[best].copy(), coordinates[best].argsort()))

@@ -92,4 +92,6 @@ class _HaltonStream:
     key: int
 
     def fill(self, out: FloatArray, start: int) -> None:
-        halton.fill(self.bases, self.multipliers, self.randomize, self.key, start, out)
+        halton.fill_halton(
+            self.bases, self.multipliers, self.randomize, self.key, start, out
+        )

@@ -36,4 +36,4 @@ class UniformStream:
 
     def fill(self, out: FloatArray, start: int) -> None:
         """Write the points from `start` on into a block."""
-        uniform.fill(self.key, start, out)
+        uniform.fill_random(self.key, start, out)

@@ -152,6 +152,6 @@ class _EngineStream:
         if isinstance(engine, qmc.Sobol):
             # Its scramble stops at `bits` digits, which would bias every mean.
             tail = np.empty((self._d, 1))
-            uniform.fill(self._key, 0, tail)
+            uniform.fill_random(self._key, 0, tail)
             points = points + tail.T / engine.maxn
         return points.clip(_EDGE, 1 - _EDGE)

@@ -56,5 +56,5 @@ class _GridStream:
     order_key: int
 
     def fill(self, out: FloatArray, start: int) -> None:
-        uniform.fill(self.jitter_key, start, out)
+        uniform.fill_random(self.jitter_key, start, out)
         uniform.stratify(self.strata, self.order_key, start, out)

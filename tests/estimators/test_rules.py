@@ -144,7 +144,7 @@ def test_a_gap_in_the_values_shows_a_jump_at_a_face():
         lambda z: extremes.collect(z((1, 3)), None, z((2, 1, 0))),
         lambda z: extremes.collect(z((1, 3)), z((2, 1, 3)), z((2, 1, 4))),
         lambda z: extremes.deviations(z((2, 3)), 0, 0, z(4)),
-        lambda z: extremes.merge(z((2, 1, 4)), z((2, 1, 3)), z((2, 1, 4))),
+        lambda z: extremes.combine(z((2, 1, 4)), z((2, 1, 3)), z((2, 1, 4))),
         lambda z: slices.accumulate(z((2, 3)), z((4, 2)), z((2, 8, 2))),
         lambda z: slices.accumulate(z((2, 3)), z((3, 2)), z((2, 0, 2))),
         lambda z: slices.accumulate(z((2, 3)), z((3, 1)), z((2, 8, 1))),

@@ -18,7 +18,7 @@ def test_show_config_names_the_build_in_use(capsys):
     qmcest.show_config()
     expected = os.environ.get("QMCEST_SIMD") or _kernels.AVAILABLE[-1]
     assert f"kernels: {expected}\n" in capsys.readouterr().out
-    assert f"paths_{expected}" in paths.__file__
+    assert f"numerics_{expected}" in paths.__file__
 
 
 def test_an_unknown_build_is_refused_at_import():

@@ -203,7 +203,7 @@ def merge_extremes(a: Extremes, b: FloatArray | None) -> Extremes | FloatArray:
     if a is None or b is None:
         return a if b is None else b
     kept = np.empty_like(a)
-    extremes.merge(a, b, kept)
+    extremes.combine(a, b, kept)
     return kept
 
 
