@@ -1,5 +1,7 @@
 """Keys: the 64-bit integers from which all randomization is derived."""
 
+import secrets
+
 import numpy as np
 
 from qmcest._typing import RandomState
@@ -15,9 +17,9 @@ def as_key(random_state: RandomState) -> int:
     """
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
-    if random_state is None or (
-        isinstance(random_state, int | np.integer) and random_state >= 0
-    ):
+    if random_state is None:
+        return secrets.randbits(64)
+    if isinstance(random_state, int | np.integer) and random_state >= 0:
         random_state = np.random.SeedSequence(random_state)
     if not isinstance(random_state, np.random.SeedSequence):
         raise ValueError(

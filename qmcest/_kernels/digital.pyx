@@ -180,19 +180,30 @@ def fill_replicates(
     They are numbered from `first`. Each has the word of `key` at its number for its own
     key, whose word 0 keys its shift and word 1 its scramble.
     """
-    cdef Py_ssize_t j, k, r, m, n = out.shape[2]
+    cdef Py_ssize_t j, k, r, m, count, done = 0, n = out.shape[2]
     cdef uint64_t own, shift
+    cdef uint64_t shift_keys[GROUP]
+    cdef uint64_t scramble_keys[GROUP]
     cdef uint64_t scrambled[DIGITS]
+    cdef double one = 1.0 - 2.0 ** -53
     m = columns_for(columns.shape[0], columns.shape[1], out.shape[0], start, n)
     with nogil:
-        for j in range(out.shape[0] if n else 0):
-            for r in range(out.shape[1]):
-                own = random_word(key, first + r)
-                for k in range(m):
-                    scrambled[k] = columns[j, k]
-                scramble_row(scrambled, m, random_word(random_word(own, 1), j))
-                shift = random_word(random_word(own, 0), j) >> (64 - DIGITS)
-                fill_row(scrambled, m, shift, start, n, 1.0 - 2.0 ** -53, &out[j, r, 0])
+        while n and done < out.shape[1]:
+            count = min(out.shape[1] - done, <Py_ssize_t>GROUP)
+            for r in range(count):
+                own = random_word(key, first + done + r)
+                shift_keys[r], scramble_keys[r] = random_word(own, 0), random_word(own, 1)
+            for j in range(out.shape[0]):
+                for r in range(count):
+                    shift = random_word(shift_keys[r], j) >> (64 - DIGITS)
+                    if m == 0:  # the first point is the shift itself
+                        out[j, done + r, 0] = one_plus(shift) - one
+                        continue
+                    for k in range(m):
+                        scrambled[k] = columns[j, k]
+                    scramble_row(scrambled, m, random_word(scramble_keys[r], j))
+                    fill_row(scrambled, m, shift, start, n, one, &out[j, done + r, 0])
+            done += count
 
 
 def fill_points(

@@ -12,7 +12,7 @@ from qmcest._kernels import extremes
 from qmcest._typing import FloatArray, Value
 from qmcest.base._logs import LOG_2, shifted, with_exponents
 from qmcest.base._problem import Problem
-from qmcest.estimators._evaluator._chunks import PointSets
+from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._fingerprint import Fingerprint
 from qmcest.estimators._evaluator._outliers import Outliers
 from qmcest.estimators._evaluator._sample import Sample
@@ -55,6 +55,16 @@ class Record:
             return self._after(earlier)
         exponents = np.maximum(self.exponents, earlier.exponents)
         return self._rescaled(exponents)._after(earlier._rescaled(exponents))
+
+    def of_part(self, chunk: Chunk, values: FloatArray) -> "Record":
+        """Return the record of some of these points, none of which is in the sample."""
+        return replace(
+            self,
+            count=chunk.size,
+            extremes=pick_extremes(values),
+            fingerprint=Fingerprint.of(values, chunk),
+            n_evaluations=self.n_evaluations * chunk.size // self.count,
+        )
 
     def shift_to(self, later: "Record") -> FloatArray | None:
         """Return any shift that brings these values to the scale of a later record."""

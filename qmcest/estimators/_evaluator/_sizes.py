@@ -22,7 +22,7 @@ def block_size(problem: Problem, n: int, n_rows: int, batch_size: int | None) ->
     """Return the points in one call of a problem, for a request of `n` points."""
     d = problem.dimension
     room = min(_clip(BLOCK_COORDINATES // d, _BLOCK_POINTS), _CHUNK_VALUES // n_rows)
-    size = batch_size or _power_of_two(room)
+    size = batch_size or power_of_two(room)
     if problem._traits.user_code:
         size = min(size, _share(n))
     require_memory(
@@ -38,17 +38,17 @@ def group_size(problem: Problem, n: int, n_rows: int, block: int, alone: bool) -
     points = min(_CHUNK_COORDINATES // problem.dimension, _CHUNK_POINTS, _share(n))
     if alone:
         points = max(points, _ALONE_POINTS)
-    return _power_of_two(min(points, _CHUNK_VALUES // n_rows) // block)
+    return power_of_two(min(points, _CHUNK_VALUES // n_rows) // block)
 
 
 def _share(n: int) -> int:
-    return _power_of_two(n // _power_of_two(_clip(math.isqrt(n) // 8, _SHARES)))
+    return power_of_two(n // power_of_two(_clip(math.isqrt(n) // 8, _SHARES)))
 
 
 def _clip(n: int, limits: range) -> int:
     return min(max(n, limits[0]), limits[-1])
 
 
-def _power_of_two(n: int) -> int:
+def power_of_two(n: int) -> int:
     """Round down to a power of 2, and up to 1."""
     return 1 << max(n.bit_length() - 1, 0)

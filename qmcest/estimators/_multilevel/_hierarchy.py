@@ -114,7 +114,7 @@ class LevelHierarchy:
         state, old = self.state, self.estimates
         doubling, increments = state.steps.count(level), [*state.increments, ()]
         if batch is not None:
-            increments[level] += (self._sampler(level).increment(doubling, batch),)
+            increments[level] += tuple(self._sampler(level).increments(doubling, batch))
             if state.increments:
                 with noting(self._sampler(level).note):
                     check_same_shape(increments[level][-1].shape, state.shape)

@@ -14,13 +14,19 @@ from qmcest.base._problem import Levels
 from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
 from qmcest.estimators._evaluator._evaluator import noting
 from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._evaluator._sizes import power_of_two
 from qmcest.estimators._rules import SliceMeans, gap_height, unseen_event
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._padded import Padded
 
 # A resumed fit evaluates this many points of each level again. They may be very dear.
 _FINGERPRINT_POINTS = 3
-_HEAD_COORDINATES = 2**18
+# The first points of each replicate are drawn together, up to so many and in so much room.
+_HEAD_POINTS, _HEAD_COORDINATES = 32, 2**18
+# A request takes as long as this many time steps of a built-in contract, however small it
+# is. So a level's first request covers all the increments that fit in them.
+_LEAST_REQUEST = 2**13
+# Jumps are looked for among the first so many points of level 0.
 _SAMPLED_POINTS = 2**14
 
 
@@ -105,33 +111,59 @@ class LevelSampler:
             )
         self._means: SliceMeans | None = None
         tent = self.traits.spectrum == "fourier"
-        ahead = min(_HEAD_COORDINATES // (d * n_replicates), self.traits.max_points, 32)
-        first = Chunk(self.replicates, range(ahead))
+        room = _HEAD_COORDINATES // (d * n_replicates)
+        n_head = min(room, self.traits.max_points, _HEAD_POINTS)
+        first = Chunk(self.replicates, range(n_head))
         self._points = _GrowingPointSets(
             sampler, d, derive_key(key, level), tent, first
         )
 
     def request(self, doubling: int) -> Request:
-        """Return the points of an increment."""
-        if doubling == 0:
-            self._points.sampler._check_sequence(self.problem.dimension)
+        """Return the points of an increment. The first may bring later ones along."""
         points, indices = self._increment_points(doubling)
+        edges = np.array([indices.start, indices.stop])
+        if doubling == 0:
+            points.sampler._check_sequence(self.problem.dimension)
+            indices = range(self._first_size())
+            edges = np.arange(len(indices) + 1)
         return Request(
             self.problem,
             points,
             Chunk(self.replicates, indices),
-            np.array([indices.start, indices.stop]),
+            edges,
             checked=doubling == 0 and self.level < 2,  # with and without a coarse value
             sampled=self._is_sampled(doubling),
             note=self.note,
         )
 
-    def increment(self, doubling: int, batch: Batch) -> Increment:
-        """Return an increment from the answer to its request."""
-        sums, seen = batch
-        seen = replace(seen, fingerprint=seen.fingerprint.first(_FINGERPRINT_POINTS))
-        means = sums[:, :, 0] / added_points(doubling)
-        return Increment(self.problem.dimension, self.cost, means, seen)
+    def increments(self, doubling: int, batch: Batch) -> Iterator[Increment]:
+        """Yield the increments in the answer to a request."""
+        values, record = batch
+        if (n := values.shape[2]) == 1:
+            yield self._increment(doubling, values[:, :, 0], record)
+            return
+        for each in range(n.bit_length()):
+            indices = self._increment_points(each)[1]
+            part = values[:, :, indices.start : indices.stop].copy()
+            chunk = Chunk(self.replicates, indices)
+            own = record.of_part(chunk, part.reshape(len(part), -1))
+            yield self._increment(each, np.add.reduceat(part, [0], 2)[:, :, 0], own)
+
+    def _first_size(self) -> int:
+        """Return the points of each replicate in the first request, a power of 2."""
+        traits = self.problem._traits
+        # A user's code may be dear, and a readout picks its outliers anew at each step.
+        if traits.user_code or traits.readout or not self.traits.extensible:
+            return 1
+        n = int(_LEAST_REQUEST / (len(self.replicates) * self.cost))
+        return power_of_two(min(n, self.traits.max_points))
+
+    def _increment(self, doubling: int, sums: FloatArray, record: Record) -> Increment:
+        few = record.fingerprint.first(_FINGERPRINT_POINTS)
+        means = sums / added_points(doubling)
+        return Increment(
+            self.problem.dimension, self.cost, means, replace(record, fingerprint=few)
+        )
 
     def hidden(self, increments: Sequence[Increment]) -> FloatArray:
         """Return the height of what the points may overlook in each output."""
