@@ -64,7 +64,7 @@ def workers() -> Table:
     return Table(
         "Two workers",
         "Whole fits, on a cluster that is already running. The adaptive estimator reads its "
-        "spectra on one thread, and waits for all the workers after each round. On Dask, a "
+        "spectra on one thread, while for a contract the workers go on. On Dask, a "
         f"quick fit of 2^12 points takes {light:.2f} s, and {heavy:.2f} s if its integrand "
         "holds 50 MB.",
         ["work", "one, s", "two, s", "times as fast"],

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import copy_context
 from functools import partial
 from itertools import islice
@@ -25,6 +25,7 @@ Map = Callable[[Callable[[Any], T], Iterable[Any]], Iterator[T]]
 
 # A backend that returns all its results at once gets them in waves of about so many seconds.
 _WAVE = 4.0
+_QUEUED = 4  # tasks for each worker, so that none waits while results are taken in
 _open = threading.local()  # the backend that this thread has open, and its map
 
 
@@ -47,51 +48,91 @@ def open_workers(n_jobs: int | None) -> Iterator[Map]:
         if backend is None or n_jobs == 1 or isinstance(backend, SequentialBackend):
             yield map
         elif isinstance(backend, ThreadingBackend):
-            yield stack.enter_context(_threads(backend.effective_n_jobs(n_jobs)))
+            threads = Threads(backend.effective_n_jobs(n_jobs))
+            yield stack.enter_context(closing(threads))
         elif vars(_open).get("backend") is backend:
             yield _open.map  # a second user would shut the backend's pool on the first
         else:
             lazy = getattr(backend, "supports_return_generator", False)
             parallel = Parallel(n_jobs, return_as="generator" if lazy else "list")
-            sender, width = Sender(backend, stack), backend.effective_n_jobs(n_jobs)
+            wave = None if lazy else _QUEUED * backend.effective_n_jobs(n_jobs)
+            sender = Sender(backend, stack)
             stack.enter_context(parallel)
             stack.callback(vars(_open).clear)
             _open.backend = backend
-            _open.map = partial(
-                _on_backend, parallel, sender, None if lazy else 4 * width
-            )
+            _open.map = partial(_on_backend, parallel, sender, wave)
             yield _open.map
 
 
 def _settings(n_jobs: int | None) -> tuple[Any, int | None]:
     """Return the backend and the number of workers. Threads are only the default."""
-    with parallel_config() as config:
-        prefer, given = config["prefer"], config["n_jobs"]
-    backend, _ = get_active_backend(
-        prefer=prefer if prefer == "processes" else "threads"
-    )
+    with parallel_config() as current:
+        config = dict(current)
+    prefer = "processes" if config["prefer"] == "processes" else "threads"
+    backend, _ = get_active_backend(prefer=prefer)
     if n_jobs is None:  # joblib forgets the setting wherever it falls back on threads
-        n_jobs = (
-            int(given)
-            if isinstance(given, int | np.integer)
-            else backend.default_n_jobs
-        )
+        is_set = isinstance(config["n_jobs"], int | np.integer)
+        n_jobs = int(config["n_jobs"]) if is_set else backend.default_n_jobs
     return backend, check_n_jobs(n_jobs)
 
 
-@contextmanager
-def _threads(n_threads: int) -> Iterator[Map]:
-    """Yield a `map` on threads that nothing has to wait for after Ctrl-C.
+class Threads:
+    """A `map` on threads, which starts at once and which nothing has to wait for.
 
-    joblib's own pool polls for results every 10 ms, longer than most rounds, and a
-    ThreadPoolExecutor holds up the interpreter's exit until its tasks have ended.
+    joblib's own pool polls for results every 10 ms, longer than most rounds. After Ctrl-C,
+    a ThreadPoolExecutor holds up the interpreter's exit until its tasks have ended.
     """
-    jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
-    pending: deque[Future[Any]] = deque()
-    threads: list[threading.Thread] = []
 
-    def work() -> None:
-        for future, job in iter(jobs.get, None):
+    def __init__(self, n_threads: int) -> None:
+        self._n_threads, self._n_started = n_threads, 0
+        self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]
+        self._jobs = SimpleQueue()
+        self._pending: deque[Future[Any]] = deque()
+
+    def __call__(self, task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+        """Start on some items, and give up whatever is left of the last call."""
+        self._cancel()
+        rest = iter(items)
+        for item in islice(rest, _QUEUED * self._n_threads):
+            self._submit(task, item)
+        return self._results(task, rest)
+
+    def close(self) -> None:
+        """Let each thread end after the task that it is on."""
+        self._cancel()
+        for _ in range(self._n_started):
+            self._jobs.put(None)
+
+    def _results(self, task: Callable[[Any], T], rest: Iterator[Any]) -> Iterator[T]:
+        for item in rest:
+            self._submit(task, item)
+            yield self._pending.popleft().result()
+        while self._pending:
+            yield self._pending.popleft().result()
+
+    def _submit(self, task: Callable[[Any], Any], item: Any) -> None:
+        self._pending.append(Future())
+        # The context holds NumPy's error state.
+        self._jobs.put((self._pending[-1], partial(copy_context().run, task, item)))
+        if self._n_started < min(len(self._pending), self._n_threads):
+            self._start_thread()
+
+    def _cancel(self) -> None:
+        while self._pending:
+            self._pending.pop().cancel()
+
+    def _start_thread(self) -> None:
+        self._n_started += 1
+        try:
+            threading.Thread(target=self._work, name="qmcest", daemon=True).start()
+        except RuntimeError as error:
+            raise RuntimeError(
+                f"n_jobs asks for {self._n_threads:,} threads, but the system gives only "
+                f"{self._n_started - 1:,}. Lower it."
+            ) from error
+
+    def _work(self) -> None:
+        for future, job in iter(self._jobs.get, None):
             if future.set_running_or_notify_cancel():
                 try:
                     with serial_blas:
@@ -99,38 +140,6 @@ def _threads(n_threads: int) -> Iterator[Map]:
                     future.set_result(result)
                 except BaseException as error:
                     future.set_exception(error)
-
-    def hire() -> None:
-        threads.append(threading.Thread(target=work, name="qmcest", daemon=True))
-        try:
-            threads[-1].start()
-        except RuntimeError as error:
-            raise RuntimeError(
-                f"n_jobs asks for {n_threads:,} threads, but the system gives only "
-                f"{len(threads) - 1:,}. Lower it."
-            ) from error
-
-    def run(task: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-        while pending:  # of a call that was given up
-            pending.pop().cancel()
-        for item in items:
-            pending.append(Future())
-            # The context holds NumPy's error state.
-            jobs.put((pending[-1], partial(copy_context().run, task, item)))
-            if len(threads) < min(len(pending), n_threads):
-                hire()
-            if len(pending) > 4 * n_threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-
-    try:
-        yield run
-    finally:
-        for future in pending:
-            future.cancel()
-        for _ in threads:
-            jobs.put(None)
 
 
 def _on_backend(

@@ -63,6 +63,10 @@ class Run(Generic[S]):
         """Take in the answer to the last request."""
         raise NotImplementedError
 
+    def foresee(self, batch: Batch) -> Request | None:
+        """Return the request that will follow an `update`, if it is worth starting early."""
+        return None
+
     def recognizes(self, n: int) -> bool:
         """Tell whether up to `n` points of the state that it resumes give what they gave."""
         raise NotImplementedError
@@ -82,7 +86,11 @@ class Run(Generic[S]):
 def drive(run: Run[S], evaluator: Evaluator) -> Iterator[S]:
     """Evaluate what a run asks for until it stops, and yield its state after each round."""
     while (request := run.request()) is not None:
-        run.update(evaluator.run(request))
+        batch = evaluator.run(request)
+        if evaluator.has_threads and (following := run.foresee(batch)):
+            evaluator.start_early(following)
+        run.update(batch)
+        del batch  # its values need not outlast the round
         assert run.state is not None
         yield run.state
         if evaluator.verbose:

@@ -8,7 +8,9 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from qmcest import AdaptiveCVCubature, AutoCubature, Integral, ReplicatedRQMCCV
+from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Request
 from qmcest.finance import AsianOption, BlackScholes
+from qmcest.samplers import Sobol
 
 TOLERANCE = 1e-4
 
@@ -31,6 +33,40 @@ def test_nor_do_those_of_a_contract(kind):
     option = AsianOption(BlackScholes(120, 0.01, 0.5), 130, 0.256, n_steps=64)
     one, two = (kind(1e-3, n_jobs=n, random_state=0).fit(option) for n in (1, 2))
     assert one.history_ == two.history_
+
+
+def test_threads_start_a_contracts_next_round_early_only_if_it_will_come(monkeypatch):
+    early, start = [], Evaluator.start_early
+    monkeypatch.setattr(
+        Evaluator, "start_early", lambda *args: early.append(args[1]) or start(*args)
+    )
+    option = AsianOption(BlackScholes(120, 0.01, 0.5), 130, 0.256, n_steps=16)
+    one, two = (
+        AdaptiveCVCubature(2e-4, n_jobs=n, random_state=0).fit(option) for n in (1, 2)
+    )
+    assert one.history_ == two.history_
+    assert len(early) > 2
+    assert early[-1].chunk.indices.stop <= two.n_samples_
+
+
+def test_a_users_function_gets_no_points_in_vain(f):
+    sizes = []
+    problem = Integral(lambda x: sizes.append(len(x)) or f(x), 3)
+    fitted = AdaptiveCVCubature(1e-6, n_jobs=2, random_state=0).fit(problem)
+    assert len(fitted.history_) > 3
+    assert sum(sizes) == fitted.n_evaluations_
+
+
+def test_a_round_that_was_started_in_vain_leaves_the_next_alone():
+    model = BlackScholes(120, 0.01, 0.5)
+    points, chunk = PointSets(Sobol(), 4, 0), Chunk(range(1), range(2**12))
+    call, put = (
+        Request(AsianOption(model, 130, 1, n_steps=4, kind=kind), points, chunk, None)
+        for kind in ("call", "put")
+    )
+    with Evaluator() as serial, Evaluator(n_jobs=2) as threaded:
+        threaded.start_early(call)
+        assert np.array_equal(threaded.run(put).values, serial.run(put).values)
 
 
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing"])

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from qmcest import MLQMCEstimator, MultilevelIntegral
 from qmcest.estimators._evaluator import Evaluator
+from qmcest.estimators._multilevel import _sampling
 from qmcest.estimators._multilevel._sampling import LevelSampler
 from qmcest.finance import SDE, BlackScholes, EuropeanOption, LookbackOption
 from qmcest.samplers import Sobol, Stratified
@@ -147,6 +148,18 @@ def test_levels_and_their_points_can_be_sent_to_other_processes(problem):
         here = evaluator.run(level.request(3))
         there = evaluator.run(pickle.loads(pickle.dumps(level.request(3))))
     assert_equal(there.values, here.values)
+
+
+@pytest.mark.parametrize("sampler", ["sobol", "lattice", "halton"])
+def test_increments_that_share_a_request_are_as_if_each_had_its_own(
+    monkeypatch, sampler
+):
+    together = estimator(1e-3, sampler=sampler).fit(LOOKBACK)
+    monkeypatch.setattr(_sampling, "_LEAST_REQUEST", 1)
+    apart = estimator(1e-3, sampler=sampler).fit(LOOKBACK)
+    assert_equal(fitted(together), fitted(apart))
+    assert together.n_evaluations_ == apart.n_evaluations_
+    assert together._state.n_points > apart._state.n_points == apart.n_samples_
 
 
 def test_progress_bar(capsys):

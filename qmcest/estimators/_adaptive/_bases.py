@@ -17,6 +17,35 @@ from qmcest._typing import FloatArray, IndexArray
 Spectrum = NDArray[Any]  # real or complex
 
 
+class Residual:
+    """The spectrum of ``f - coef @ h``. The bounds read only a small part of it."""
+
+    def __init__(self, f: Spectrum, h: Spectrum, coef: FloatArray) -> None:
+        used = np.flatnonzero(coef)
+        span = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+        self._f, self._h, self._coef = f, h[span], coef[span]
+        self.is_complex = f.dtype.kind == "c"
+
+    def __len__(self) -> int:
+        return len(self._f)
+
+    def __getitem__(self, index: slice | NDArray[np.integer]) -> Spectrum:
+        f, coef = _pick(self._f, index), self._coef
+        if not len(coef):
+            return f
+        h = _pick(self._h, index)
+        g = coef[0] * h[0] if len(coef) == 1 else coef @ h
+        return np.subtract(f, g, out=g)
+
+    def whole(self) -> Spectrum:
+        """Return all the coefficients, which are `f` itself if no control is used."""
+        return self[:]
+
+
+def _pick(spectra: Spectrum, index: slice | NDArray[np.integer]) -> Spectrum:
+    return spectra[..., index] if isinstance(index, slice) else spectra.take(index, -1)
+
+
 class Basis(Protocol):
     """A transform that can be extended to twice the points."""
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from qmcest._kernels import spectrum
 from qmcest._typing import FloatArray
-from qmcest.estimators._adaptive._bases import Spectrum
+from qmcest.estimators._adaptive._bases import Residual, Spectrum
 
 Kappa = NDArray[np.uint32]
 
@@ -31,10 +31,10 @@ def order(coefficients: Spectrum, old: Kappa | None = None) -> Kappa:
     return kappa
 
 
-def cone_bound(coefficients: Spectrum, kappa: Kappa) -> float:
+def cone_bound(coefficients: Residual, kappa: Kappa) -> float:
     """Return the bound on the error of any integrand in the cone."""
     n = len(kappa)
-    return INFLATION / n * float(np.abs(coefficients.take(kappa[band(n)])).sum())
+    return INFLATION / n * float(np.abs(coefficients[kappa[band(n)]]).sum())
 
 
 def band_sums(coefficients: Spectrum, kappa: Kappa) -> FloatArray:

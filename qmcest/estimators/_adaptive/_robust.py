@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from qmcest._typing import FloatArray, IndexArray
-from qmcest.estimators._adaptive._bases import Spectrum
+from qmcest.estimators._adaptive._bases import Residual, Spectrum
 
 _SIGMAS = 2.58  # a normal error exceeds this 1 time in 100
 # Student's 95% quantile for 16. The errors of subnets largely cancel, which gives the rest.
@@ -27,7 +27,7 @@ _MAX_SAMPLE = 2**12
 _NORMAL_LOW, _NORMAL_HIGH = 0.5149, 1.4453
 
 
-def aliasing_bound(spectrum: Spectrum, cone: float, inflation: float) -> float:
+def aliasing_bound(spectrum: Residual, cone: float, inflation: float) -> float:
     """Bound the aliasing in the first coefficient, given the cone's bound on it.
 
     Where the values have a long tail, so have the errors of the subnets. Their standard
@@ -38,15 +38,16 @@ def aliasing_bound(spectrum: Spectrum, cone: float, inflation: float) -> float:
     return max(_CONE_SHARE * cone, _SIGMAS * sigma * flatness, subnets)
 
 
-def _sorted_sizes(spectrum: Spectrum) -> FloatArray:
+def _sorted_sizes(spectrum: Residual) -> FloatArray:
     """Return the sorted sizes of the coefficients after the first, or of a sample."""
-    if np.iscomplexobj(spectrum):
-        # Half a turn of a tent-mapped lattice reflects every point. So an even integrand
-        # has no odd frequencies, and only the even ones resemble the error.
-        spectrum = spectrum[::2]
-    n = len(spectrum)
-    sample = spectrum.take(_scattered(n)) if n > _MAX_SAMPLE else spectrum[1:]
-    if np.iscomplexobj(sample):  # the error is real, so compare it with real numbers
+    # Half a turn of a tent-mapped lattice reflects every point. So an even integrand has no
+    # odd frequencies, and only the even ones resemble the error.
+    step = 2 if spectrum.is_complex else 1
+    n = len(spectrum) // step
+    sample = spectrum[
+        step * _scattered(n) if n > _MAX_SAMPLE else slice(step, None, step)
+    ]
+    if spectrum.is_complex:  # the error is real, so compare it with real numbers
         sample = np.sqrt(2) * np.concatenate([sample.real, sample.imag])
     sizes = np.abs(sample)
     sizes.sort()
@@ -79,7 +80,7 @@ def subnet_contrasts(spectra: Spectrum) -> FloatArray:
     return contrasts.real + contrasts.imag  # which is Hartley's transform
 
 
-def _subnet_error(spectrum: Spectrum) -> float:
+def _subnet_error(spectrum: Residual) -> float:
     """Return the standard error from 16 consecutive subnets, taken as replicates.
 
     Their contrasts were the error in the last four rounds. They show when the point set
@@ -88,7 +89,8 @@ def _subnet_error(spectrum: Spectrum) -> float:
     the standard error from twice as many subnets is at most twice as large.
     """
     n, error = len(spectrum), 0.0
-    for finer in (1,) if np.iscomplexobj(spectrum) else (1, 2, 4):
-        contrasts = np.abs(spectrum[:: n // (finer * _N_SUBNETS)][1:])
+    for finer in (1,) if spectrum.is_complex else (1, 2, 4):
+        step = n // (finer * _N_SUBNETS)
+        contrasts = np.abs(spectrum[step::step])
         error = max(error, np.hypot.reduce(contrasts) / len(contrasts) ** 0.5 / finer)
     return float(error)

@@ -12,7 +12,7 @@ from qmcest._warnings import warn
 from qmcest.base._logs import shifted
 from qmcest.base._problem import Problem
 from qmcest.estimators._adaptive import _cone
-from qmcest.estimators._adaptive._bases import BASES, Spectrum
+from qmcest.estimators._adaptive._bases import BASES, Residual, Spectrum
 from qmcest.estimators._adaptive._coefficients import fit_coefficients
 from qmcest.estimators._adaptive._robust import aliasing_bound, subnet_contrasts
 from qmcest.estimators._controls import (
@@ -27,7 +27,7 @@ from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, Jumps, rea
 from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._chunks import Chunk
 from qmcest.estimators._evaluator._record import EPSILON
-from qmcest.estimators._evaluator._request import Request
+from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._function_of_means import Combination, LinearError
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._run import FitConfiguration
@@ -39,6 +39,8 @@ from qmcest.estimators._single_level import (
 )
 
 _MOST_SAMPLES = 2**32  # the kappa map has 32 bits
+# In one doubling, at the rate n**-1.5 of scrambled nets on smooth integrands (Owen, 1997).
+_FASTEST_FALL = 2**1.5
 _NO_LIMITS = np.empty((2, 0))
 
 
@@ -99,21 +101,33 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         )
 
     def next_round(self) -> Request:
-        old = self.state
-        indices = range(old.n, 2 * old.n) if old else range(self.method.first_size)
-        chunk, earlier = Chunk(range(1), indices), old.record if old else None
+        if old := self.state:
+            return self._request(range(old.n, 2 * old.n), old.record)
+        return self._request(range(self.method.first_size), None)
+
+    def foresee(self, batch: Batch) -> Request | None:
+        old, traits = self.state, self.problem._traits
+        # A user's function must get no points in vain, and a readout needs its gradient.
+        if old is None or traits.user_code or traits.readout:
+            return None
+        target = self.criterion.target
+        far = target is None or (self.criterion.error > _FASTEST_FALL * target).any()
+        if not far or self._obstacle_to(4 * old.n, old):
+            return None
+        return self._request(
+            range(2 * old.n, 4 * old.n), batch.record.after(old.record)
+        )
+
+    def _request(self, indices: range, earlier: Record | None) -> Request:
+        chunk, first = Chunk(range(1), indices), earlier is None
         return Request(
-            self.problem,
-            self.points,
-            chunk,
-            None,
-            earlier,
-            sampled=True,
-            checked=not old,
+            self.problem, self.points, chunk, None, earlier, sampled=True, checked=first
         )
 
     def obstacle(self, state: AdaptiveState) -> str:
-        n = 2 * state.n
+        return self._obstacle_to(2 * state.n, state)
+
+    def _obstacle_to(self, n: int, state: AdaptiveState) -> str:
         if n > self.goal.max_samples:
             return RAISE_BUDGET
         if n > self.traits.max_points:
@@ -197,7 +211,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
     def judge(self, state: AdaptiveState, sums: Combination) -> LinearError:
         spectra, m = sums.rows(state.spectra), len(sums.coef)
         kappas = [
-            _cone.order(subtract_controls(f, spectra[m:], coef))
+            _cone.order(Residual(f, spectra[m:], coef).whole())
             for f, coef in zip(spectra[:m], sums.coef, strict=True)
         ]
         error, doubt = self._judge(
@@ -232,7 +246,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         h_rounding = EPSILON * record.magnitude[count:][own]
         rule, coef = self.method.coef, coefs[own].copy()
 
-        g = subtract_controls(f, h, coef)
+        g = Residual(f, h, coef).whole()
         kappa = _cone.order(g, old.kappa if old else None)
         # Controls can match a few rare values exactly, whatever their true coefficients.
         first_fit = frequent and not coef.any()
@@ -241,11 +255,13 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             # A control whose mass the points have missed gets no coefficient.
             noise = np.where(factors > WRONG_MEAN, np.inf, h_rounding)
             coef = fit_coefficients(self.method.regressor, f, h, g, kappa, noise)
-            coefs[own], g = coef, subtract_controls(f, h, coef)
-            kappa = _cone.order(g) if first_fit else kappa
+            coefs[own] = coef
+            if first_fit:
+                kappa = _cone.order(Residual(f, h, coef).whole())
         if self.method.robust:
             return Output(coef, kappa, _NO_LIMITS)
         rounding = f_rounding + np.abs(coef) @ h_rounding
+        g = Residual(f, h, coef).whole()
         return Output(coef, kappa, self._check_cone(g, h, kappa, coef, old, rounding))
 
     def _judge(
@@ -261,7 +277,7 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
         count, n = len(coef), spectra.shape[1]
         error = np.empty(count)
         for k, kappa in enumerate(kappas):
-            g = subtract_controls(spectra[k], spectra[count:], coef[k])
+            g = Residual(spectra[k], spectra[count:], coef[k])
             error[k] = _cone.cone_bound(g, kappa)
             if self.method.robust:
                 error[k] = aliasing_bound(g, error[k], diagnosis.inflation[k])
@@ -312,19 +328,10 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
 
 def _own_bound(spectra: Spectrum, j: int) -> float:
     """Bound the error in the mean of one control."""
-    h = spectra[j]
-    return aliasing_bound(h, _cone.cone_bound(h, _cone.order(h)), 1.0)
+    h = Residual(spectra[j], spectra[:0], np.empty(0))
+    return aliasing_bound(h, _cone.cone_bound(h, _cone.order(spectra[j])), 1.0)
 
 
 def peak_bytes(n: int, rows: int) -> int:
     """Return the memory of a round that ends with `n` points in real spectra."""
     return n * (26 * rows + 32)
-
-
-def subtract_controls(f: Spectrum, h: Spectrum, coef: FloatArray) -> Spectrum:
-    """Return the spectrum of ``f - coef @ h``, which is `f` itself if that is all."""
-    if not len(used := np.flatnonzero(coef)):
-        return f
-    span = slice(used[0], used[-1] + 1)
-    g = coef[used[0]] * h[used[0]] if len(used) == 1 else coef[span] @ h[span]
-    return np.subtract(f, g, out=g)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,7 +14,7 @@ from tqdm.auto import tqdm
 from qmcest._typing import FloatArray, IndexArray, Value
 from qmcest._validation import check_int, check_verbose
 from qmcest.base._problem import Problem
-from qmcest.base._workers import check_n_jobs, open_workers
+from qmcest.base._workers import Threads, check_n_jobs, open_workers
 from qmcest.estimators._evaluator._batches import check_rows_are_independent
 from qmcest.estimators._evaluator._chunks import Chunk, PointSets
 from qmcest.estimators._evaluator._gatherer import Gatherer, keep_values
@@ -22,10 +22,19 @@ from qmcest.estimators._evaluator._request import Batch, Memory, Partial, Reques
 from qmcest.estimators._evaluator._sizes import block_size, group_size
 from qmcest.estimators._evaluator._task import Result, Task
 
-# A user's function shows how many outputs it has on so many points, before a first request
-# that is larger than the other number.
-_TRIAL, _SMALL = 32, 2**14
+# Before a first request of more than _SMALL points, a user's function shows on _TRIAL of
+# them how many outputs it has.
+_SMALL, _TRIAL = 2**14, 32
 _TINY = 2**10  # so many points fit in memory with any number of outputs
+
+
+class _Round(NamedTuple):
+    """A request that is under way."""
+
+    request: Request
+    gatherer: Gatherer
+    results: Iterator[Result]
+    salvage: list[Result]  # gets the blocks before a failure, if it happens here
 
 
 class Evaluator:
@@ -53,6 +62,7 @@ class Evaluator:
         self._batch_size, self._n_jobs = batch_size, check_n_jobs(n_jobs)
         self.verbose = check_verbose(verbose)
         self._bar: Any = None
+        self._ahead: _Round | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -95,6 +105,15 @@ class Evaluator:
                 return Batch(batch.values, replace(batch.record, n_evaluations=count))
         return batch
 
+    @property
+    def has_threads(self) -> bool:
+        """Whether workers can get on with a request while the caller does other work."""
+        return isinstance(self._map, Threads)
+
+    def start_early(self, request: Request) -> None:
+        """Set the threads to work on a request. It is dropped unless it is run next."""
+        self._ahead = self._start(request, None)
+
     def sums(
         self,
         problem: Problem,
@@ -120,20 +139,15 @@ class Evaluator:
         return batch
 
     def _answer(self, request: Request) -> Batch:
-        memory, whole = self.memory, request.chunk
+        memory, ahead = self.memory, self._ahead
+        self._ahead = None
         old = memory.recall(request) if memory else None
-        n_rows, extra = self._count_rows(request, old)
-        block = (
-            old.block_size
-            if old
-            else block_size(request.problem, whole.size, n_rows or 1, self._batch_size)
-        )
-        gatherer = Gatherer(request, block, old, extra)
-        task = self._task(request, block, gatherer.summarize)
-        self.expect(whole.size - gatherer.done)
-        salvage: list[Result] = []
+        if old or not (ahead and ahead.request.is_same(request)):
+            ahead = self._start(request, old)
+        _, gatherer, results, salvage = ahead
+        self.expect(request.chunk.size - gatherer.done)
         try:
-            for result in self._results(task, gatherer, n_rows, salvage):
+            for result in results:
                 gatherer.add(result)
                 if memory:
                     memory.keep(gatherer.partial())
@@ -144,6 +158,23 @@ class Evaluator:
                 gatherer.add(salvage[0])
                 memory.keep(gatherer.partial())
         return gatherer.batch()
+
+    def _start(self, request: Request, old: Partial | None) -> _Round:
+        """Cut up what is still to do of a request, and hand it to any workers."""
+        problem, whole = request.problem, request.chunk
+        n_rows, extra = self._count_rows(request, old)
+        if old:
+            block = old.block_size
+        else:
+            block = block_size(problem, whole.size, n_rows or 1, self._batch_size)
+        gatherer = Gatherer(request, block, old, extra)
+        task = self._task(request, block, gatherer.summarize)
+        salvage: list[Result] = []
+        if self._map is map:
+            results = self._results_here(task, gatherer, n_rows, salvage)
+        else:
+            results = self._map(task, self._chunks(task, n_rows, gatherer.done))
+        return _Round(request, gatherer, results, salvage)
 
     def _count_rows(self, request: Request, old: Partial | None) -> tuple[int, int]:
         """Return the rows of the values or 0 if unknown, and what finding them has cost."""
@@ -159,28 +190,27 @@ class Evaluator:
         (result,) = self._map(self._task(request, size, keep_values), [first])
         return result.record.extremes.shape[1], result.record.n_evaluations
 
-    def _results(
+    def _results_here(
         self, task: Task, gatherer: Gatherer, n_rows: int, salvage: list[Result]
     ) -> Iterator[Result]:
-        """Yield, in order, the summaries of the chunks that are still to do."""
-        problem, whole, block = task.problem, task.request, task.block_size
-        here = self._map is map
-        alone = here and self._bar is None
-        watched = self._batch_size or (self.memory and self.memory.durable)
-        if here and not n_rows and whole.size <= _TINY:
+        """Evaluate without workers. Each chunk then knows the extremes of those before."""
+        if not n_rows and task.request.size <= _TINY:
             n_rows = 1
-        elif here and not n_rows:  # the first block tells
-            yield task(next(whole.split(block)))
+        elif not n_rows:  # the first block tells
+            yield task(next(task.request.split(task.block_size)))
             n_rows = gatherer.n_rows
-        group = group_size(problem, whole.size, n_rows or 1, block, alone)
-        if problem._traits.user_code and (watched or not n_rows):
-            group = 1
-        chunks = whole.split(block, group, gatherer.done)
-        if not here:
-            yield from self._map(task, chunks)
-            return
-        for chunk in chunks:  # each can pass over what the others have outdone
+        for chunk in self._chunks(task, n_rows, gatherer.done):
             yield task.beyond(gatherer.record)(chunk, salvage)
+
+    def _chunks(self, task: Task, n_rows: int, done: int) -> Iterator[Chunk]:
+        """Cut up a request, less the points that are `done`."""
+        problem, whole, block = task.problem, task.request, task.block_size
+        watched = self._batch_size or (self.memory and self.memory.durable)
+        if problem._traits.user_code and (watched or not n_rows):
+            return whole.split(block, 1, done)
+        alone = self._map is map and self._bar is None
+        group = group_size(problem, whole.size, n_rows or 1, block, alone)
+        return whole.split(block, group, done)
 
     def _task(
         self,

@@ -36,6 +36,10 @@ class Request(NamedTuple):
         limits = replicates.start, replicates.stop, indices.start, indices.stop
         return points.key, points.dimension, points.size, points.tent, *limits, cuts
 
+    def is_same(self, other: "Request") -> bool:
+        """Tell whether another asks for the same values."""
+        return self.problem is other.problem and self.signature == other.signature
+
 
 class Batch(NamedTuple):
     """The answer to a request."""
