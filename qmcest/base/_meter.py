@@ -11,9 +11,8 @@ class Meter:
 
     def __init__(self) -> None:
         self._points: Counter[int] = Counter()
-        self.epsilon = (
-            0.0  # of the coarsest floating-point type, unless that is float64
-        )
+        # Of the coarsest floating-point type, unless that is float64.
+        self.epsilon = 0.0
 
     @property
     def n_evaluations(self) -> int:

@@ -35,9 +35,8 @@ class Sender:
         self._backend, self._stack, self._name = backend, stack, uuid.uuid4().hex
         self._parcels: list[Parcel] = []
         self._places: dict[int, tuple[int, int]] = {}
-        self._heavy: list[
-            list[Any]
-        ] = []  # which also keeps their ids from being reused
+        # Holding them also keeps their ids from being reused.
+        self._heavy: list[list[Any]] = []
         self._count = 0
 
     def pack(self, task: Any) -> list[Parcel]:

@@ -16,6 +16,9 @@ from qmcest.base._traits import Values
 
 # Values that differ by less than this share of their size count as equal.
 _SAME = 1e-9
+# An average that cancels keeps this share of the size of its terms, as rounding error.
+_CANCELLED = 1e-14
+_FIRST_POINTS = 64  # on which the problem itself must vary
 # An average that is the same on this many points counts as constant.
 _MOST_POINTS = 2**16
 
@@ -65,11 +68,11 @@ def flattened(
     An output that never varied may hide a rare event, of which the estimator must still
     warn. `varies` marks those that are known to vary, if only rarely.
     """
-    inputs = pilot_inputs(problem, 64)
+    inputs = pilot_inputs(problem, _FIRST_POINTS)
     plain = outputs_of(problem, inputs)
     first = average(inputs[:, :1].copy()).output_rows()
     largest = np.abs(plain).max(axis=1)
-    slack = _SAME * np.abs(first) + 1e-14 * largest[:, np.newaxis]
+    slack = _SAME * np.abs(first) + _CANCELLED * largest[:, np.newaxis]
     same = varies | (np.ptp(plain, axis=1) > _SAME * largest)
     n, size = 1, 8
     while same.any() and n < _MOST_POINTS:

@@ -38,9 +38,8 @@ class Sizes(NamedTuple):
     """What leads importance sampling to a problem's mass, on a block of n points."""
 
     logs: FloatArray  # (rows of outputs, n): of the absolute values
-    heights: FloatArray | None = (
-        None  # (n,): of any boundary, beyond which the mass lies
-    )
+    # (n,): the values of any boundary, which are positive where the mass lies.
+    heights: FloatArray | None = None
 
 
 def without_controls(outputs: FloatArray) -> Values:

@@ -1,4 +1,4 @@
-"""What the three estimators have in common: predicting, resuming and pickling."""
+"""What the estimators have in common: predicting, resuming and pickling."""
 
 import copy
 import inspect
@@ -136,9 +136,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
             with self._evaluator() as evaluator:
                 if isinstance(X, Sequence | np.ndarray):
                     pairs = [self._apply(each, evaluator, return_error) for each in X]
-                    value, error = (
-                        np.array([pair[k] for pair in pairs]) for k in (0, 1)
-                    )
+                    value = np.array([pair[0] for pair in pairs])
+                    error = np.array([pair[1] for pair in pairs])
                 else:
                     value, error = self._apply(X, evaluator, return_error)
         return (value, error) if return_error else value
@@ -168,25 +167,23 @@ class BaseCubature(BaseEstimator, Generic[S]):
     def _start_here(self, X: Any) -> tuple[Run[S], dict[str, Any]]:
         """Return a run, and whatever it goes on from."""
         run = self._start(X)
-        kept = kept_of(self.__dict__).items()
-        return run, {
-            k: x
-            for k, x in kept
-            if self.warm_start and x.configuration.key == run.configuration.key
-        }
+        kept = kept_of(self.__dict__) if self.warm_start else {}
+        key = run.configuration.key
+        return run, {name: x for name, x in kept.items() if x.configuration.key == key}
 
     def _start_from(self, file: Checkpoint, X: Any) -> tuple[Run[S], dict[str, Any]]:
         """Do the same from a checkpoint, unless a warm start is further on."""
         if (stored := file.read()) is None:
             return self._start_here(X)
-        kept, twin = _storage.load(stored, self._stored_types), copy.copy(self)
+        kept = _storage.load(stored, self._stored_types)
+        twin = copy.copy(self)  # so that a refusal leaves this estimator as it is
         twin._forget()
         twin.__dict__.update(
             kept, warm_start=True, _generator=self.__dict__.get("_generator")
         )
         try:
             run = twin._start(X)
-            if run.state is None:  # which passes over a first round that does not suit
+            if run.state is None:  # the file holds only a part of the first round
                 rest, request = kept["_unfinished"], run.request()
                 twin._check_same_fit(rest.configuration, run.configuration.problem)
                 if not (request and rest.partial.is_of(request)):
@@ -198,9 +195,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
         if self.warm_start and work_in(self.__dict__) > work_in(kept):
             return self._start_here(X)
         if self.random_state is not self.__dict__.get("_generator"):
-            as_key(
-                self.random_state
-            )  # a generator moves on, as it did in the first run
+            # A generator moves on, as it did in the first run.
+            as_key(self.random_state)
         self._forget()
         return run, kept
 
@@ -246,9 +242,8 @@ class BaseCubature(BaseEstimator, Generic[S]):
                 self._check_same_fit(self._state.configuration, problem)
                 return self._state.configuration, self._state
             if rest := self.__dict__.get("_unfinished"):
-                with suppress(
-                    CannotResumeError
-                ):  # a part of a round is no fit to protect
+                # A part of a first round is no fit to protect.
+                with suppress(CannotResumeError):
                     self._check_same_fit(rest.configuration, problem)
                     return rest.configuration, None
         key = as_key(self.random_state)
@@ -262,17 +257,26 @@ class BaseCubature(BaseEstimator, Generic[S]):
 
     def _change_from(self, old: FitConfiguration) -> str | None:
         """Name a parameter that shapes the rounds, if it is not what it was."""
-        seed, name = (
-            self.random_state,
-            first_difference(old.settings, self._plain_settings()),
-        )
-        # A generator has moved on since it gave the key. Any other seed must give it again.
-        fresh = seed is not None and seed is not self.__dict__.get("_generator")
-        if name == "seeded" or (fresh and as_key(copy.deepcopy(seed)) != old.key):
+        # Format 1 did not say whether a fit had a seed.
+        seeded = old.settings.get("seeded", self.random_state is not None)
+        if self._has_other_seed(old.key if seeded else None):
             return "random_state"
-        return name or (
-            None if same(old.sampler, as_sampler(self.sampler)) else "sampler"
-        )
+        if name := first_difference(old.settings, self._plain_settings()):
+            return name
+        return None if same(old.sampler, as_sampler(self.sampler)) else "sampler"
+
+    def _has_other_seed(self, key: int | None) -> bool:
+        """Tell whether `random_state` is not what gave a fit its key, None if unseeded."""
+        seed = self.random_state
+        if seed is None or key is None:
+            return (seed is None) != (key is None)
+        # A generator has moved on since it gave the key. Any other seed must give it again.
+        return seed is not self.__dict__.get("_generator") and self._peek_key() != key
+
+    def _peek_key(self) -> int | None:
+        """Return the key that `random_state` would give, and leave a generator as it is."""
+        seed = self.random_state
+        return None if seed is None else as_key(copy.deepcopy(seed))
 
     def _note_generator(self) -> None:
         """Remember a generator that has given this fit its key."""

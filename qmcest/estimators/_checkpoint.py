@@ -20,7 +20,7 @@ _TRAILER = len(_MARK) + 4
 # Writing takes 1% of the time if that leaves from 1 to 5 seconds between two writes, and
 # never more than 5%.
 _SOONEST, _LATEST, _USUAL_SHARE, _MOST_SHARE = 1.0, 5.0, 0.01, 0.05
-# Nobody asked for this file in particular, so to be sure of the problem one in so many of
+# A file may be left over from another script. To be sure of the problem, one in so many of
 # its points is evaluated again.
 RECHECKED = 50
 
@@ -33,11 +33,8 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be None or a path, got {path!r:.80}.")
         self.path, self._kind = Path(path).expanduser().resolve(), kind
         self._draft = Path(f"{self.path}.part")
-        self._due, self._pending, self._warned = (
-            time.monotonic() + _SOONEST,
-            False,
-            False,
-        )
+        self._due = time.monotonic() + _SOONEST
+        self._pending = self._warned = False
         try:
             if self.path.exists() and not self.path.is_file():
                 raise OSError(0, "It is not a regular file")

@@ -13,10 +13,14 @@ from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, regressions
 from qmcest.estimators._diagnosis import read_row
 from qmcest.estimators._evaluator import Record
+from qmcest.estimators._evaluator._record import ROUNDING_UNITS
 from qmcest.estimators._rules import unseen_event
 
-# A control's mean is called wrong when it is off by this many of its own error bounds.
+# A control's mean is called wrong when it is off by this many of its own error bounds, which
+# a correct one all but never is.
 WRONG_MEAN = 10.0
+# A given mean may come from a closed form that is only this accurate.
+_GIVEN_DIGITS = 1e-12
 
 
 def check_coef(coef: Any, rules: Collection[str], problem: Problem) -> str | FloatArray:
@@ -57,9 +61,8 @@ def fixed_coefficients(
 def controlled(means: FloatArray, coef: FloatArray, problem: Problem) -> FloatArray:
     """Correct the outputs in (outputs + controls, ...) means by their controls."""
     k = len(coef)
-    return (
-        means[:k] - (np.subtract(means[k:].T, problem._traits.control_means) @ coef.T).T
-    )
+    offsets = means[k:].T - problem._traits.control_means
+    return means[:k] - (offsets @ coef.T).T
 
 
 def check_control_means(
@@ -107,6 +110,6 @@ def _gaps(
         gap, size = abs(seen[j] - given), max(abs(given), record.magnitude[k + j])
         # A jump or a rare value may have escaped the points.
         least = unseen_event(record.spread[k + j], record.count)
-        least += max(1e-12, 4 * record.epsilon) * size
+        least += max(_GIVEN_DIGITS, ROUNDING_UNITS * record.epsilon) * size
         if gap > least:
             yield j, gap, least

@@ -15,11 +15,13 @@ from qmcest.estimators._evaluator import PointSets, Record
 from qmcest.estimators._evaluator._record import (
     EPSILON,
     FUNCTION_ROUNDING,
+    function_rounding,
     merge_extremes,
     pick_extremes,
 )
 from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import (
+    ALPHA,
     SliceMeans,
     Tail,
     gap_height,
@@ -27,9 +29,12 @@ from qmcest.estimators._rules import (
     unseen_event,
 )
 
+# The median is that of the first round, less a point to make their number odd.
 _FIRST_POINTS = 1023
 # A function can blow rounding errors up to this share of its size, as cos(1e5 * x) does.
 _FAINT = 1e-10
+# Faint variation is real if the points integrate it this many times better than random ones.
+_QMC_GAIN = 10
 
 
 class Doubt(IntEnum):
@@ -60,7 +65,7 @@ def read_row(record: Record, row: int, noise: float = 0.0) -> Tail:
     return _read(record.extremes[:, row], record.count, sample, rounding)
 
 
-def unseen_mass(problem: Problem, record: Record, alpha: float = 0.01) -> FloatArray:
+def unseen_mass(problem: Problem, record: Record, alpha: float = ALPHA) -> FloatArray:
     """Ask a problem what the values that its points have not met add to each output."""
     k, chance = record.n_outputs, unseen_event(1.0, record.count, alpha)
     return np.zeros(k) + problem._unseen_mass(record.low[:k], record.high[:k], chance)
@@ -104,7 +109,7 @@ class Diagnosis:
         record: Record,
         tails: list[Tail],
         coef: FloatArray,
-        alpha: float = 0.01,
+        alpha: float = ALPHA,
     ) -> None:
         self._problem, self._record = problem, record
         self._coef, self._alpha = coef, alpha
@@ -119,7 +124,8 @@ class Diagnosis:
         error = np.hypot(error, [each.tail.mass for each in self._allowances])
         traits = self._problem._traits
         if share and not traits.continuous:
-            # A jump is no higher than the range, so most fits need not look for one.
+            # A jump is no higher than the range. One that could add less than half the
+            # error, or 12% in quadrature, is not looked for.
             most = share * self._with_controls(record.spread)
             unmatched = ~(traits.matched & self._coef.any(axis=1))
             wanted = (most > error / 2) & (doubt == 0) & unmatched
@@ -146,17 +152,14 @@ class Diagnosis:
         doubts = [self._doubt(k, each) for k, each in enumerate(error.tolist())]
         doubt = np.array(doubts, dtype=np.int8)
         if any(doubts):  # asking may cost the problem a pilot run
-            doubt[np.broadcast_to(self._problem._is_constant(), len(doubt))] = (
-                Doubt.NONE
-            )
+            constant = np.broadcast_to(self._problem._is_constant(), len(doubt))
+            doubt[constant] = Doubt.NONE
         return doubt
 
     def _doubt(self, k: int, error: float) -> Doubt:
         record, (tail, frequent, _) = self._record, self._allowances[k]
         spread, size = record.spread.item(k), record.magnitude.item(k)
-        # Faint variation is rounding noise, unless the points integrate it far better
-        # than random ones would.
-        noise = spread < min(_FAINT * size, 10 * record.count**0.5 * error)
+        noise = spread < min(_FAINT * size, _QMC_GAIN * record.count**0.5 * error)
         if noise or spread <= FUNCTION_ROUNDING * size:
             return Doubt.NO_VARIATION
         if not frequent:
@@ -175,7 +178,8 @@ class Diagnosis:
         yet, and by as much as the output's whole range.
         """
         record, traits = self._record, self._problem._traits
-        coef = self._coef[k, own := traits.controls_of(k)]
+        own = traits.controls_of(k)
+        coef = self._coef[k, own]
         if not (len(coef) and coef.any()):
             return _Allowance(tail, tail.frequent)
         if flag_of(traits.matched, k):
@@ -188,8 +192,9 @@ class Diagnosis:
         seen = kept[:, 1:].copy()
         if record.mismatches is not None:
             seen = merge_extremes(seen, record.mismatches[:, [k]].copy())
-        rounding = max(FUNCTION_ROUNDING, 4 * record.epsilon) * self._size.item(k)
-        if not (best := _read(seen[:, 0], record.count, least, rounding)).frequent:
+        rounding = function_rounding(record.epsilon) * self._size.item(k)
+        best = _read(seen[:, 0], record.count, least, rounding)
+        if not best.frequent:
             mismatch = unseen_event(record.spread.item(k), record.count, self._alpha)
             return _Allowance(tail, tail.frequent, mismatch)
         left = _read(kept[:, 0], n, fitted, rounding, record.count / n)
@@ -220,12 +225,11 @@ class Jumps:
             # Unlike a dense product, this rounds alike whatever the size of the sample.
             explained = csr_array(coef) @ sample.values[sample.n_outputs :]
             both = np.vstack([values, values - explained])
-        if self._key != (key := (rows, coef.tobytes())):
+        key = rows, coef.tobytes()
+        if key != self._key:
             n_inner = len(both) - len(rows)
-            self._key, self._means = (
-                key,
-                SliceMeans(points.dimension, len(both), n_inner),
-            )
+            self._key = key
+            self._means = SliceMeans(points.dimension, len(both), n_inner)
         heights = self._means.jump_heights(both, partial(sample.blocks, points))
         if heights.any():
             heights = np.where(self._survive(problem, sample, both), heights, 0.0)

@@ -19,7 +19,7 @@ from qmcest.estimators._evaluator import Record
 from qmcest.estimators._evaluator._record import EPSILON, pick_extremes
 from qmcest.estimators._linearization import Linearization
 from qmcest.estimators._report import FunctionReport, Report, excuse_constant_parts
-from qmcest.estimators._rules import unseen_event
+from qmcest.estimators._rules import ALPHA, unseen_event
 
 
 class Combination:
@@ -48,7 +48,7 @@ class Combination:
         sums = np.tensordot(self.weights, array[:k], axes=1)
         return np.concatenate([sums, array[k:]]) if len(array) > k else sums
 
-    def diagnosis(self, alpha: float = 0.01) -> Diagnosis:
+    def diagnosis(self, alpha: float = ALPHA) -> Diagnosis:
         """Apply the shared rules to the sums."""
         return Diagnosis(self._problem, self.record, self._tails, self.coef, alpha)
 
@@ -80,10 +80,13 @@ class _Combined(Problem):
             matched=bool(np.all(traits.matched)),
             control_edges=None,
         )
-        self._unseen = unseen
+        self._problem, self._unseen = problem, unseen
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
         return self._unseen
+
+    def _jacobian(self, u: FloatArray) -> FloatArray | None:
+        return self._problem._jacobian(u)
 
 
 class LinearError(NamedTuple):
@@ -118,7 +121,8 @@ def report_function(
         errors,
     )
     sizes = np.abs(tangent.jacobian)
-    error, doubt, std_error = judge(sums := Combination(problem, record, coef, tangent))
+    sums = Combination(problem, record, coef, tangent)
+    error, doubt, std_error = judge(sums)
     if tangent.is_complex:
         error, doubt = excuse_constant_parts(sums.record, error, doubt)
 
@@ -135,9 +139,8 @@ def report_function(
     for cause in (Doubt.FEW_EVENTS, Doubt.HEAVY_TAIL):
         doubt[tangent.rests_on(means.doubt == cause) & (doubt <= Doubt.NONE)] = cause
     remainder, singular = tangent.remainder(errors + means.bias, deviations)
-    doubt[singular & ~tangent.rests_on((means.doubt > Doubt.NONE) & ~constant)] = (
-        Doubt.SINGULAR
-    )
+    doubted = (means.doubt > Doubt.NONE) & ~constant
+    doubt[singular & ~tangent.rests_on(doubted)] = Doubt.SINGULAR
     return FunctionReport(
         tangent.shape,
         tangent.value,

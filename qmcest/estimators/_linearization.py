@@ -12,15 +12,23 @@ from numpy.typing import NDArray
 
 from qmcest._typing import FloatArray
 from qmcest.base._parts import as_number_array, split_parts
-from qmcest.estimators._evaluator._record import EPSILON, FUNCTION_ROUNDING
+from qmcest.estimators._evaluator._record import (
+    EPSILON,
+    FUNCTION_ROUNDING,
+    function_rounding,
+)
 
 # A step is the error of its mean, so that it stays clear of any pole that the mean does,
 # but within these shares of the mean, so that rounding and curvature stay small.
 _STEPS = (1e-8, 1e-5)
 # The second step, whose rounding errors have nothing to do with those of the first.
 _SHORTER = 0.37
+# One disagreement of the two may be small by chance, so it counts this many times.
+_NOISE_MARGIN = 4
 # No derivative is taken to be more accurate than this.
 _LEAST_NOISE = 1e-7
+# The draws of the joint error to probe along. Fewer would not show its shape, and each costs
+# four calls of the function.
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 8, 16
 # At twice the distance, a function that is smooth or kinked changes about twice as much or
 # more. Across a pole or a jump it changes no more.
@@ -77,7 +85,7 @@ class Linearization:
             size[size == 0] = 1.0
             steps = np.clip(errors, _STEPS[0] * size, _STEPS[1] * size)
             slopes, check = self._slopes(steps), self._slopes(_SHORTER * steps)
-            noise = 4 * np.abs(slopes - check)
+            noise = _NOISE_MARGIN * np.abs(slopes - check)
         self._defined = np.isfinite(noise).all(axis=1) & np.isfinite(self.value)
         clear = (np.abs(slopes) > noise) & self._defined[:, np.newaxis]
         self.jacobian = np.where(clear, slopes, 0.0)
@@ -95,7 +103,7 @@ class Linearization:
         self, spread: FloatArray, magnitude: FloatArray, epsilon: float = 0.0
     ) -> FloatArray:
         """Return what noise can make of linearized values that cancel on paper."""
-        share = max(FUNCTION_ROUNDING, 4 * epsilon)
+        share = function_rounding(epsilon)
         return self.noise @ spread + share * np.abs(self.jacobian) @ magnitude
 
     def rests_on(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -125,6 +133,7 @@ class Linearization:
             near, far = (self._changes(t * steps) for t in (1, 2))
             size = np.abs(near - self.jacobian @ steps).max(axis=1)
             near, far = (np.maximum(*np.hsplit(np.abs(x), 2)) for x in (near, far))
+            # Only the directions in which it changes most are asked to grow.
             least = np.maximum(near.max(axis=1) / 4, FUNCTION_ROUNDING * self.magnitude)
             stalls = (near > least[:, np.newaxis]) & (far < _LEAST_GROWTH * near)
         defined = self._defined & np.isfinite(near + far).all(axis=1)

@@ -10,7 +10,11 @@ from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
 from qmcest.estimators._diagnosis import Doubt, Judgement
 from qmcest.estimators._evaluator import Record
-from qmcest.estimators._evaluator._record import EPSILON, FUNCTION_ROUNDING
+from qmcest.estimators._evaluator._record import (
+    EPSILON,
+    FUNCTION_ROUNDING,
+    ROUNDING_UNITS,
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def report_means(
     if record.epsilon:  # as EPSILON, but single values need not round at random
         size = np.abs(record.sample.values[:k]).mean(axis=1)
         epsilon = np.minimum(record.epsilon * record.amplification, 1.0)
-        rounding += 4 * epsilon * np.maximum(size, np.abs(integral))
+        rounding += ROUNDING_UNITS * epsilon * np.maximum(size, np.abs(integral))
     bias = problem._traits.bias
     if record.exponents is not None:
         bias = bias * np.abs(integral)

@@ -6,8 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from qmcest._format import FORMAT_VERSION
 from qmcest._typing import FloatArray, Value
-from qmcest.estimators._evaluator._evaluator import Evaluator
-from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._evaluator import Batch, Evaluator, Request
 from qmcest.samplers._base import Sampler
 
 

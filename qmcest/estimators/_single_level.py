@@ -15,9 +15,8 @@ from qmcest.base._parts import join_parts, join_sizes
 from qmcest.base._problem import Problem
 from qmcest.estimators._criterion import StoppingCriterion
 from qmcest.estimators._diagnosis import Jumps
-from qmcest.estimators._evaluator._chunks import PointSets
+from qmcest.estimators._evaluator import Batch, PointSets, Request
 from qmcest.estimators._evaluator._record import EPSILON, Record
-from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._function_of_means import (
     Combination,
     LinearError,

@@ -10,7 +10,7 @@ from qmcest._typing import FloatArray
 from qmcest.base._measure import Measure, as_measure
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._base import BaseCubature
-from qmcest.estimators._evaluator._evaluator import Evaluator
+from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._run import CannotResumeError, FitConfiguration
 from qmcest.estimators._single_level import SingleLevelRun, SingleLevelState
 from qmcest.estimators._told import Question, Told, points_of

@@ -14,7 +14,7 @@ from qmcest.base._meter import report
 from qmcest.base._parts import as_number_array
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
-from qmcest.estimators._evaluator._request import Request
+from qmcest.estimators._evaluator import Request
 from qmcest.estimators._run import FitConfiguration
 
 

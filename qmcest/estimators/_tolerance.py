@@ -19,7 +19,7 @@ class Tolerance:
 
     absolute: Value
     relative: Value
-    # Nobody chose it, so its absolute part may be far above the integral.
+    # The user gave none, so its absolute part may be far above the integral.
     default: bool = False
     names: tuple[str, ...] = ("atol", "rtol")
 
@@ -35,7 +35,7 @@ class Tolerance:
     def target(self, integral: FloatArray, one_signed: Flags = False) -> FloatArray:
         """Return the largest error allowed for each output.
 
-        Values of one sign cannot cancel, so by default their mean is known to a digit.
+        The mean of values of one sign cannot be 0, so the default also asks for one digit.
         """
         for name, part in zip(self.names, (self.absolute, self.relative), strict=True):
             if isinstance(part, np.ndarray) and part.size != integral.size:

@@ -7,8 +7,13 @@ from qmcest.estimators._adaptive._bases import Spectrum
 from qmcest.estimators._adaptive._cone import Kappa, band
 from qmcest.estimators._regressor import ControlVariateRegressor
 
+# So many rows fit a coefficient to a few percent of the residual's size, which is ample.
 _MAX_ROWS = 2048
-_N_ANCHORS = 32
+# The large coefficients that take part: those below the band of a first round. Together they
+# get this share of the size of the others, a choice that is small enough not to pull a
+# coefficient that the others determine.
+_N_ANCHORS, _ANCHOR_SHARE = 32, 0.1
+_LEAST_WEIGHT = 1e-8  # its square is still above rounding
 
 
 def fit_coefficients(
@@ -22,8 +27,8 @@ def fit_coefficients(
     """Regress an output's coefficients on the controls', from the band upward.
 
     Those coefficients make the error, and the large ones below the band do not. A few
-    of the large ones take part all the same, at a tenth of the size of the others
-    together. They settle the coefficient of a control that has next to nothing above
+    of the large ones take part all the same, with a small weight.
+    They settle the coefficient of a control that has next to nothing above
     the band, which would otherwise be fitted to noise and could be huge.
 
     `residual` is the spectrum that `kappa` orders, and `rounding` the size below which
@@ -39,8 +44,11 @@ def fit_coefficients(
     sizes = np.abs(residual.take(rows))
     below, above = sizes[: len(low)].sum(), sizes[len(low) :]
     if below > 0:
-        shares = np.minimum(above, 10 * below) / below
-        weight = min(max(0.1 * float(shares @ shares) ** 0.5, 1e-8), 1)
+        shares = (
+            np.minimum(above, below / _ANCHOR_SHARE) / below
+        )  # capped against overflow
+        weight = _ANCHOR_SHARE * float(shares @ shares) ** 0.5
+        weight = min(max(weight, _LEAST_WEIGHT), 1)
         h[: len(low)] *= weight
         y[: len(low)] *= weight
     if np.iscomplexobj(y):

@@ -9,6 +9,7 @@ from qmcest.estimators._adaptive._bases import Residual, Spectrum
 
 Kappa = NDArray[np.uint32]
 
+# The published defaults: the band lies 4 doublings back, and its sum counts 5 / n.
 LAG = 4
 INFLATION = 5.0
 

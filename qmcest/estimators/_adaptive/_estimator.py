@@ -23,8 +23,8 @@ from qmcest.estimators._controls import (
     check_coef,
     controlled,
 )
-from qmcest.estimators._evaluator._chunks import Chunk, PointSets
-from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._docs import with_shared_docs
+from qmcest.estimators._evaluator import Batch, Chunk, PointSets, Request
 from qmcest.estimators._keeping import Unfinished
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._run import FitConfiguration, Progress, Run, as_value
@@ -37,6 +37,7 @@ from qmcest.samplers._base import Sampler
 _FEWEST_SAMPLES = 2**6  # leaves two coefficients in the band
 
 
+@with_shared_docs
 class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     """Integrate to a tolerance by doubling one point set, with control variates.
 
@@ -66,21 +67,8 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
     max_samples : int, default=2**24
         The budget. If it runs out there is a
         :class:`~sklearn.exceptions.ConvergenceWarning`.
-    batch_size : int, default=None
-        The most points in one call of the integrand. None suits the CPU's cache.
-    warm_start : bool, default=False
-        Whether `fit` goes on from the work of the previous fit, which must have been of
-        the same problem.
-    checkpoint : str or Path, default=None
-        A file in which `fit` keeps its work every few seconds, and from which it goes on
-        if that exists. It is a pickle, so use only one that you trust.
-    n_jobs : int, default=None
-        The number of workers, as in joblib: threads, unless
-        :class:`joblib.parallel_config` says otherwise. It does not change the result.
-    verbose : int, default=0
-        If positive, show a progress bar.
-    random_state : None, int, SeedSequence, Generator or RandomState, default=None
-        Chooses the randomization of the points.
+    %(blocks)s
+    %(running)s
 
     Attributes
     ----------
@@ -90,10 +78,7 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
         A bound on its error, meant to hold 99 times in 100.
     n_samples_ : int
         The number of points evaluated.
-    n_evaluations_ : int
-        The evaluations of the integrand behind those. A point of a transformed problem may
-        take several, and a few points are evaluated twice to check a user's function.
-        Pilot runs of transformers are not counted.
+    %(n_evaluations)s
     converged_ : bool
         Whether the tolerance was met, by an error that can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
@@ -235,13 +220,11 @@ class _Average(Run[AdaptiveState]):
         self._problem, self._points, self._fitted = problem, points, fitted
 
     def request(self) -> Request | None:
-        chunk, edges = (
-            Chunk(range(1), range(self._fitted.n)),
-            np.array([0, self._fitted.n]),
-        )
-        return (
-            None if self.state else Request(self._problem, self._points, chunk, edges)
-        )
+        if self.state:
+            return None
+        n = self._fitted.n
+        chunk = Chunk(range(1), range(n))
+        return Request(self._problem, self._points, chunk, np.array([0, n]))
 
     def update(self, batch: Batch) -> None:
         self.state = fitted = self._fitted

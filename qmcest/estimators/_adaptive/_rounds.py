@@ -24,10 +24,8 @@ from qmcest.estimators._controls import (
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
 from qmcest.estimators._diagnosis import Diagnosis, Doubt, Judgement, Jumps, read_row
-from qmcest.estimators._evaluator import PointSets, Record
-from qmcest.estimators._evaluator._chunks import Chunk
+from qmcest.estimators._evaluator import Batch, Chunk, PointSets, Record, Request
 from qmcest.estimators._evaluator._record import EPSILON
-from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._function_of_means import Combination, LinearError
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._run import FitConfiguration
@@ -333,5 +331,9 @@ def _own_bound(spectra: Spectrum, j: int) -> float:
 
 
 def peak_bytes(n: int, rows: int) -> int:
-    """Return the memory of a round that ends with `n` points in real spectra."""
+    """Return the memory of a round that ends with `n` points in real spectra.
+
+    Each row has its new values, an old and a new spectrum and two kappa maps. Ordering one
+    output takes a residual and scratch space. Both figures have some room to spare.
+    """
     return n * (26 * rows + 32)

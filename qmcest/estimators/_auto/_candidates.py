@@ -21,7 +21,7 @@ _MOST_ROTATED = 512
 _DIRECTION, _LINE = 2**15, 200
 # Two first looks, a search for modes, and two rounds on two components.
 _IMPORTANCE_PILOTS = 8
-_THOROUGH = 16
+_THOROUGH = 16  # times the pilot points, for a second try
 # A run this long may have had bad luck, and a variant costs little beside it.
 _SECOND_CHANCE = 2**18
 

@@ -20,17 +20,18 @@ from qmcest.estimators._auto._journal import Entries, Journal
 from qmcest.estimators._auto._race import Race
 from qmcest.estimators._auto._trial import Trial
 from qmcest.estimators._base import BaseCubature
+from qmcest.estimators._docs import with_shared_docs
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._multilevel import MLQMCEstimator
+from qmcest.estimators._rules import ERRORS_IN_BOUND
 from qmcest.estimators._run import CannotResumeError, State
 from qmcest.estimators._tolerance import Tolerance
 
-# A multilevel error is within so many times its root mean square in 99 fits of 100.
-_BOUND = 3.0
 # Makes the default budgets of the two kinds of fit the same.
 _STEPS_PER_SAMPLE = 2**8
 
 
+@with_shared_docs
 class AutoCubature(BaseCubature[State]):
     """Integrate any problem to a tolerance, with a pipeline that is chosen for it.
 
@@ -55,16 +56,7 @@ class AutoCubature(BaseCubature[State]):
     warm_start : bool, default=False
         Whether `fit` goes on from the last finished round of `best_pipeline_`, which must
         have been fitted on the same problem. If that would be costly, others are tried.
-    checkpoint : str or Path, default=None
-        A file in which `fit` keeps its work every few seconds, and from which it goes on
-        if that exists. It is a pickle, so use only one that you trust.
-    n_jobs : int, default=None
-        The number of workers, as in joblib: threads, unless
-        :class:`joblib.parallel_config` says otherwise. It does not change the result.
-    verbose : int, default=0
-        If positive, show a progress bar.
-    random_state : None, int, SeedSequence, Generator or RandomState, default=None
-        Chooses the randomization of all the points.
+    %(running)s
 
     Attributes
     ----------
@@ -103,6 +95,7 @@ class AutoCubature(BaseCubature[State]):
     """
 
     _stored_types: ClassVar = {}
+    _key: int | None
 
     def __init__(
         self,
@@ -148,10 +141,9 @@ class AutoCubature(BaseCubature[State]):
         multilevel = _is_multilevel(X)
         if warm and multilevel != isinstance(self.best_pipeline_[-1], MLQMCEstimator):
             raise CannotResumeError("X is a different problem")
-        seed = self.random_state
-        key = None if seed is None else as_key(copy.deepcopy(seed))
-        if warm and key != self._key and seed is not vars(self).get("_generator", ...):
+        if warm and self._has_other_seed(self._key):
             raise CannotResumeError("random_state has changed")
+        key = self._peek_key()
         try:
             if multilevel:
                 self._fit_levels(X, tolerance, warm)
@@ -159,12 +151,13 @@ class AutoCubature(BaseCubature[State]):
                 self._fit_single_level(X, warm)
         finally:
             if hasattr(self, "integral_") and not hasattr(self, "_key"):
-                self._key: int | None = key
+                self._key = key
                 self._note_generator()
         return self
 
     def _fit_single_level(self, X: Problem, warm: bool) -> None:
-        evaluator, seed, journal = self._evaluator(), self._seed(), None
+        evaluator, seed = self._evaluator(), self._seed()
+        journal = None
         if file := self._checkpoint():
             seeded = self.random_state is not None
             journal = Journal(file, Entries(int(seed), seeded, as_plain(X)))
@@ -227,8 +220,8 @@ class AutoCubature(BaseCubature[State]):
             estimator = MLQMCEstimator(random_state=None if unseeded else self._seed())
             self._forget()
         estimator.set_params(
-            rmse=tolerance.absolute / _BOUND,
-            rel_rmse=tolerance.relative / _BOUND,
+            rmse=tolerance.absolute / ERRORS_IN_BOUND,
+            rel_rmse=tolerance.relative / ERRORS_IN_BOUND,
             max_cost=self.max_samples * _STEPS_PER_SAMPLE,
             warm_start=warm,
             **self._shared("checkpoint"),
@@ -241,7 +234,7 @@ class AutoCubature(BaseCubature[State]):
                     "Multilevel, Sobol",
                     estimator.set_params(warm_start=False, checkpoint=None),
                 )
-                self.error_ = _BOUND * self.error_
+                self.error_ = ERRORS_IN_BOUND * self.error_
                 self.trials_ = [
                     {
                         "pipeline": self._best_name,
@@ -279,7 +272,9 @@ class AutoCubature(BaseCubature[State]):
     ) -> tuple[Value, Value]:
         estimator = self.best_pipeline_[-1]
         value, error = estimator._apply(self._transformed(X), evaluator, with_error)
-        return value, error * (_BOUND if isinstance(estimator, MLQMCEstimator) else 1)
+        return value, error * (
+            ERRORS_IN_BOUND if isinstance(estimator, MLQMCEstimator) else 1
+        )
 
 
 def _is_multilevel(X: Any) -> bool:

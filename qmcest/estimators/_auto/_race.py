@@ -10,6 +10,7 @@ from qmcest._random import derive_key
 from qmcest.estimators._auto._trial import Trial
 from qmcest.estimators._evaluator import Evaluator
 
+# The first three are choices. They decide the cost of an answer, and never its error bar.
 # All that is spent on choosing stays within this share of the least predicted cost.
 _OVERHEAD = 0.25
 # A new candidate starts once that takes at most this many times the best one's points.

@@ -16,6 +16,7 @@ from qmcest.estimators._evaluator import Evaluator
 from qmcest.estimators._run import drive
 from qmcest.estimators._single_level import SingleLevelRun, SingleLevelState
 
+# These are choices, as in `_race`.
 # The rate is read from so many doublings, and an assumed one counts as so many more.
 _MEASURED, _ASSUMED = 3, 2
 _SLOWEST_RATE = 0.5  # that of random points
@@ -23,7 +24,7 @@ _SLOWEST_RATE = 0.5  # that of random points
 _ONSET = 16.0
 # Too few events, or a heavy tail, seldom clear up in less than five doublings.
 _DOUBTED = 32
-_CHECKS = 2**6
+_CHECKS = 2**6  # room for the evaluations that only check a user's function
 
 
 class Trial:
@@ -116,13 +117,11 @@ class Trial:
 
     def resume(self, estimator: Any, settings: dict[str, Any], spent: int) -> None:
         """Go on with the run of a fitted estimator."""
-        self.estimator, self.cost, self.spent = (
-            estimator,
-            estimator.n_evaluations_,
-            spent,
-        )
+        self.estimator = estimator
+        self.cost, self.spent = estimator.n_evaluations_, spent
         vars(estimator).update(settings, warm_start=True)
-        self.run, estimator.warm_start = estimator._start(self.problem), False
+        self.run = estimator._start(self.problem)
+        estimator.warm_start = False
         self._read()
 
     def advance(self, evaluator: Evaluator) -> None:
@@ -168,7 +167,8 @@ class Trial:
         run = self.run
         assert run is not None
         assert run.state is not None
-        criterion, self._latest = run.criterion, run.progress()
+        criterion = run.criterion
+        self._latest = run.progress()
         self.converged = criterion.converged
         self.per_point = self.cost / criterion.n_samples
         self.finished = criterion.finished or bool(run.obstacle(run.state))

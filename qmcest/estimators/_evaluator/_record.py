@@ -18,8 +18,10 @@ from qmcest.estimators._evaluator._outliers import Outliers
 from qmcest.estimators._evaluator._sample import Sample
 from qmcest.estimators._rules import N_EXTREMES
 
-# The rounding error of a mean, as a share of the largest value.
-EPSILON = 4 * float(np.finfo(float).eps)
+# The rounding error of a mean, in units of its type's epsilon: a few operations' worth.
+ROUNDING_UNITS = 4
+# The same in float64, as a share of the largest value.
+EPSILON = ROUNDING_UNITS * float(np.finfo(float).eps)
 # A function that is constant on paper varies by up to this share of its size.
 FUNCTION_ROUNDING = 2**6 * EPSILON
 # Another CPU or block size may move a value by this share of the range.
@@ -79,10 +81,10 @@ class Record:
 
     @property
     def amplification(self) -> Value:
-        """The relative error of a value, for a unit one in what it was computed as."""
-        return (
-            1.0 if self.exponents is None else np.maximum(np.abs(self.log_scale), 1.0)
-        )
+        """The factor on the rounding error of values that were computed as their logs."""
+        if self.exponents is None:
+            return 1.0
+        return np.maximum(np.abs(self.log_scale), 1.0)
 
     def _rescaled(self, exponents: FloatArray) -> "Record":
         assert self.exponents is not None
@@ -167,11 +169,10 @@ class Record:
 
     def recognizes_sample(self, problem: Problem, points: PointSets, n: int) -> bool:
         """Do the same for the first `n` points, as far as their values were kept."""
-        done = 0
-        for block in replace(self.sample, values=self.sample.values[:, :n]).blocks(
-            points
-        ):
-            recorded = self.sample.values[:, done : (done := done + block.shape[1])]
+        sample, done = replace(self.sample, values=self.sample.values[:, :n]), 0
+        for block in sample.blocks(points):
+            recorded = sample.values[:, done : done + block.shape[1]]
+            done += block.shape[1]
             values = problem._evaluate(problem._inputs(block))
             if self.exponents is not None:
                 values = with_exponents(values, self.exponents)
@@ -195,6 +196,11 @@ class Record:
         if problem._traits.measures_bias:  # it takes differences
             slack += np.resize(2**6 * problem._traits.bias, len(slack))
         return slack
+
+
+def function_rounding(epsilon: float) -> float:
+    """Return `FUNCTION_ROUNDING` for values that may come from a coarser type."""
+    return max(FUNCTION_ROUNDING, ROUNDING_UNITS * epsilon)
 
 
 def pick_extremes(values: FloatArray, earlier: FloatArray | None = None) -> FloatArray:

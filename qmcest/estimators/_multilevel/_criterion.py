@@ -12,6 +12,9 @@ DEFAULT_MAX_COST = 2**32
 _SEARCH_SHARE = 2**-9
 # Closer to the tolerance than this, a bias leaves the variance under a tenth of the error.
 _MOST_BIAS = 0.95
+# A measured bias ends a fit only if it is too large by so many of its standard errors. That
+# is more than a bound takes, since the question is asked again at every step.
+_SURE = 4
 
 _RARE_EVENT = "For a rare event, raise max_cost or change variables to make it common."
 
@@ -86,7 +89,7 @@ def is_bias_dominated(estimate: Estimate, target: float) -> bool:
 
 
 def _is_out_of_reach(estimate: Estimate, target: float) -> bool:
-    return estimate.floor - 4 * estimate.doubt_of_floor > _MOST_BIAS * target
+    return estimate.floor - _SURE * estimate.doubt_of_floor > _MOST_BIAS * target
 
 
 def doubt(estimate: Estimate, remedy: str) -> str:

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from qmcest.estimators._multilevel._statistics import LevelStatistics
 from qmcest.estimators._rules import (
+    ERRORS_IN_BOUND,
     N_EXTREMES,
     bias_limit,
     level_errors,
@@ -17,6 +18,8 @@ from qmcest.estimators._rules import (
 
 # The chance that a sound pair of levels looks inconsistent, if errors are normal.
 _FALSE_ALARM = 1e-9
+# Two levels may compute one mean in different ways, which round differently by this share.
+_SAME_MEAN = 1e-10
 # With a chance above 99%, so many points on level 0 meet a value that comes once in 200,
 # and half as many on level 1 a correction that comes once in 100. Finer levels inherit it.
 _MIN_POINTS = 2**10
@@ -112,7 +115,7 @@ class Estimate:
             # Either level may have missed a rare value that the other has seen.
             span = max(each.fine.high - each.fine.low for each in (below, here))
             noise += span / min(below.n_samples, here.n_samples)
-            if abs(gap) > threshold * noise + 1e-10 * abs(here.fine.mean):
+            if abs(gap) > threshold * noise + _SAME_MEAN * abs(here.fine.mean):
                 return level
         return None
 
@@ -129,8 +132,8 @@ class RobustEstimate(Estimate):
             len(levels[0].fine.replicates),
             self.any_order,
         )
-        # Three standard errors are to cover a jump that all the replicates overlook.
-        hidden = unseen_event(levels[0].jump, levels[0].n_samples) / 3
+        # The bound is to cover a jump that all the replicates overlook.
+        hidden = unseen_event(levels[0].jump, levels[0].n_samples) / ERRORS_IN_BOUND
         errors[0] = math.hypot(errors[0], hidden)
         return [
             0.0 if each.constant else e for each, e in zip(levels, errors, strict=True)

@@ -16,6 +16,7 @@ from qmcest._typing import RandomState
 from qmcest._validation import check_choice, check_int, check_real
 from qmcest.base._problem import Levels, as_levels
 from qmcest.estimators._base import BaseCubature
+from qmcest.estimators._docs import with_shared_docs
 from qmcest.estimators._keeping import Unfinished
 from qmcest.estimators._multilevel._criterion import (
     DEFAULT_MAX_COST,
@@ -28,8 +29,10 @@ from qmcest.estimators._tolerance import Tolerance
 from qmcest.samplers._base import Sampler
 
 _DEEPEST = 200  # keeps 2**level and its powers within floating point
+_BYTES_PER_REPLICATE = 2**10
 
 
+@with_shared_docs
 class MLQMCEstimator(BaseCubature[MultilevelState]):
     """Reach a root mean square error on a problem that needs a discretization.
 
@@ -61,21 +64,8 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         The budget, in the unit of `cost_`. If it or `max_level` ends the fit early,
         there is a :class:`~sklearn.exceptions.ConvergenceWarning`. A fit whose values
         are too rare to judge ends sooner, at ``max(max_cost, 2**32) / 512``.
-    batch_size : int, default=None
-        The most points in one call of the problem. None suits the CPU's cache.
-    warm_start : bool, default=False
-        Whether `fit` reuses all the work of the previous fit, which must have been of
-        the same problem.
-    checkpoint : str or Path, default=None
-        A file in which `fit` keeps its work every few seconds, and from which it goes on
-        if that exists. It is a pickle, so use only one that you trust.
-    n_jobs : int, default=None
-        The number of workers, as in joblib: threads, unless
-        :class:`joblib.parallel_config` says otherwise. It does not change the result.
-    verbose : int, default=0
-        If positive, show a progress bar.
-    random_state : None, int, SeedSequence, Generator or RandomState, default=None
-        Chooses the randomization of the points.
+    %(blocks)s
+    %(running)s
 
     Attributes
     ----------
@@ -93,10 +83,7 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         The points on each level, in all replicates together.
     cost_ : float
         The cost of all those points. For a contract, the number of fine time steps.
-    n_evaluations_ : int
-        The evaluations of the integrand behind those. A point of a transformed problem may
-        take several, and a few points are evaluated twice to check a user's function.
-        Pilot runs of transformers are not counted.
+    %(n_evaluations)s
     converged_ : bool
         Whether the tolerance was met.
     history_ : list of dict
@@ -176,13 +163,10 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
         value = np.ravel(self.__dict__.get("integral_", []))
         # Taking the steps afresh would give accuracy away with a looser tolerance, or with
         # the same one if an earlier release chose them.
-        looser = (
-            np.greater if configuration.version == FORMAT_VERSION else np.greater_equal
-        )
-        if (
-            value.size
-            and looser(tolerance.target(value), old.tolerance.target(value)).all()
-        ):
+        is_current = configuration.version == FORMAT_VERSION
+        looser = np.greater if is_current else np.greater_equal
+        before = old.tolerance
+        if value.size and looser(tolerance.target(value), before.target(value)).all():
             hierarchy = LevelHierarchy(levels, old)
             hierarchy.repeat(old.steps)
             hierarchy.tolerance = tolerance
@@ -193,7 +177,9 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
     def _check_parameters(self) -> None:
         check_choice("stopping", self.stopping, RULES)
         count = check_size("n_replicates", self.n_replicates, "replicates", low=2)
-        require_memory(2**10 * count, f"n_replicates={count:,}", "Lower it.")
+        require_memory(
+            _BYTES_PER_REPLICATE * count, f"n_replicates={count:,}", "Lower it."
+        )
         lowest = check_size("min_level", self.min_level, "level", low=0)
         if check_int("max_level", self.max_level, high=_DEEPEST) < lowest:
             raise ValueError(

@@ -11,11 +11,8 @@ from qmcest.estimators._evaluator._record import pick_extremes
 from qmcest.estimators._linearization import Linearization
 from qmcest.estimators._multilevel._estimate import Estimate
 from qmcest.estimators._multilevel._sampling import Increment
-from qmcest.estimators._multilevel._statistics import LevelStatistics, sample_of
-from qmcest.estimators._rules import unseen_event
-
-# The function is probed at this many root mean square errors, which nearly always hold.
-_RADIUS = 3.0
+from qmcest.estimators._multilevel._statistics import LevelStatistics, summarize
+from qmcest.estimators._rules import ERRORS_IN_BOUND, unseen_event
 
 
 class FunctionEstimate(Estimate):
@@ -115,7 +112,7 @@ class LinearizedLevels:
                 FunctionEstimate(
                     linear,
                     tangent.value.item(j),
-                    noise.item(j) + flat * mismatch.item(j) / _RADIUS,
+                    noise.item(j) + flat * mismatch.item(j) / ERRORS_IN_BOUND,
                     bias.item(j),
                     trusted=flat or (linear.trusted and not doubted[j]),
                     varied=flat or linear.varied,
@@ -126,22 +123,23 @@ class LinearizedLevels:
 
     def _remainders(self) -> tuple[FloatArray, FloatArray]:
         """Return what the second order adds to the standard error, and to the bias."""
-        sums = self._replicates("correction", range(self._outputs[0].finest + 1)).sum(
-            axis=1
-        )
+        levels = range(self._outputs[0].finest + 1)
+        sums = self._replicates("correction", levels).sum(axis=1)
         deviations = sums - sums.mean(axis=1, keepdims=True)
-        noise = self.tangent.remainder(_RADIUS * self._std_errors, deviations).size
+
+        def probe(errors: FloatArray, directions: FloatArray) -> FloatArray:
+            return self.tangent.remainder(ERRORS_IN_BOUND * errors, directions).size
+
+        noise = probe(self._std_errors, deviations) / ERRORS_IN_BOUND
         errors = np.array([each.error for each in self._outputs])
         if not np.isfinite(errors).all():
-            return noise / _RADIUS, np.full(len(noise), np.inf)
-        # The biases need not be related as the replicates are.
-        whole = self.tangent.remainder(_RADIUS * errors, deviations[:, :0]).size
-        alone = self.tangent.remainder(
-            _RADIUS * self._std_errors, deviations[:, :0]
-        ).size
+            return noise, np.full(len(noise), np.inf)
+        # The biases need not be related as the replicates are, so any direction will do.
+        whole = probe(errors, deviations[:, :0])
+        alone = probe(self._std_errors, deviations[:, :0])
         with np.errstate(invalid="ignore"):
             bias = np.where(alone < np.inf, np.maximum(whole - alone, 0), np.inf)
-        return np.where(alone < np.inf, noise, np.inf) / _RADIUS, bias / _RADIUS
+        return np.where(alone < np.inf, noise, np.inf), bias / ERRORS_IN_BOUND
 
     def _replicates(self, name: str, levels: Sequence[int]) -> FloatArray:
         """Return the (outputs, levels, replicates) means of corrections or fine values."""
@@ -161,7 +159,7 @@ class LinearizedLevels:
         first = np.split(increments[0].means[: 2 * len(own)], 2)
         corrections, fines = (
             map(
-                sample_of,
+                summarize,
                 (weights @ self._replicates(name, [level])[:, 0]).tolist(),
                 (weights @ first[part]).tolist(),
                 pick_extremes(weights @ kept[part]).swapaxes(0, 1),

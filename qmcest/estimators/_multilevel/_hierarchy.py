@@ -11,9 +11,8 @@ from qmcest._typing import FloatArray, Value
 from qmcest.base._problem import Levels
 from qmcest.base._traits import Readout, flag_of
 from qmcest.estimators._criterion import name_of_output
-from qmcest.estimators._evaluator._evaluator import noting
+from qmcest.estimators._evaluator import Batch, Request, noting
 from qmcest.estimators._evaluator._record import check_same_shape
-from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._multilevel._estimate import RULES, Estimate
 from qmcest.estimators._multilevel._function import LinearizedLevels
 from qmcest.estimators._multilevel._sampling import (

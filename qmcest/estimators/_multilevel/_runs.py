@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from qmcest._warnings import warn
+from qmcest.estimators._evaluator import Batch, Request
 from qmcest.estimators._evaluator._record import check_same_shape
-from qmcest.estimators._evaluator._request import Batch, Request
 from qmcest.estimators._multilevel._criterion import (
     LevelCriterion,
     doubt,
@@ -15,6 +15,8 @@ from qmcest.estimators._multilevel._criterion import (
 )
 from qmcest.estimators._multilevel._hierarchy import LevelHierarchy, MultilevelState
 from qmcest.estimators._run import Progress, Run
+
+_RAISE_LEVEL = "Raise max_level, with warm_start=True to keep the work so far."
 
 
 class _Steps(Run[MultilevelState]):
@@ -59,10 +61,9 @@ class MultilevelRun(_Steps):
             return 0
         wanted = map(criterion.next_level, hierarchy.estimates, hierarchy.targets())
         level = next((level for level in wanted if level is not None), None)
-        self._obstacle = (
-            "Raise max_level, with warm_start=True to keep the work so far."
-        )
-        if level is not None:
+        if level is None:  # which falls short only if the levels have run out
+            self._obstacle = _RAISE_LEVEL
+        else:
             self._obstacle = hierarchy.obstacle(level, criterion.max_cost)
         return None if self._obstacle else level
 
@@ -125,10 +126,8 @@ class Replay(_Steps):
         super().update(batch)
 
     def warn(self) -> None:
-        unresolved, estimates = (
-            self.hierarchy.levels.unresolved,
-            self.hierarchy.estimates,
-        )
+        unresolved = self.hierarchy.levels.unresolved
+        estimates = self.hierarchy.estimates
         doubts = (unresolved or doubt(each, "Fit it instead.") for each in estimates)
         if message := self.hierarchy.first_reason(doubts):
             warn(message, ConvergenceWarning)

@@ -11,9 +11,15 @@ from qmcest._random import derive_key
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
 from qmcest.base._problem import Levels
-from qmcest.estimators._evaluator import Chunk, Evaluator, PointSets, Record
-from qmcest.estimators._evaluator._evaluator import noting
-from qmcest.estimators._evaluator._request import Batch, Request
+from qmcest.estimators._evaluator import (
+    Batch,
+    Chunk,
+    Evaluator,
+    PointSets,
+    Record,
+    Request,
+    noting,
+)
 from qmcest.estimators._evaluator._sizes import power_of_two
 from qmcest.estimators._rules import SliceMeans, gap_height, unseen_event
 from qmcest.samplers._base import Sampler

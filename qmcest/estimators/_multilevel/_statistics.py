@@ -12,7 +12,7 @@ from qmcest.estimators._evaluator._record import FUNCTION_ROUNDING
 from qmcest.estimators._multilevel._sampling import Increment
 
 
-class Sample(NamedTuple):
+class Summary(NamedTuple):
     """The values of one quantity on a level."""
 
     replicates: list[float]  # their means
@@ -32,15 +32,15 @@ class Sample(NamedTuple):
 class LevelStatistics(NamedTuple):
     """One level so far."""
 
-    correction: Sample
-    fine: Sample
+    correction: Summary
+    fine: Summary
     n_samples: int  # in all replicates
     cost: float  # of all of them
     constant: bool  # its correction, by construction
     rounding: float  # how far it may move a fine value, and so a correction
     largest: float  # deviation of a correction, or 0 if that is only rounding
     jump: float = 0.0  # the height of any that the points may overlook
-    measure: Sample | None = None  # of a bias that no level removes, as a correction
+    measure: Summary | None = None  # of a bias that no level removes, as a correction
     floor: float = 0.0  # a bias that is known beforehand
 
 
@@ -62,28 +62,24 @@ def add_increment(
     )
 
 
-def sample_of(
+def summarize(
     replicates: list[float], first: list[float], extremes: FloatArray
-) -> Sample:
+) -> Summary:
     """Describe values by their replicates' means, their first ones and (2, m) extremes."""
-    low, high, centre = (
-        extremes.item(0, 0),
-        extremes.item(1, 0),
-        sorted(first)[len(first) // 2],
-    )
-    return Sample(
-        replicates, *_mean_and_error(replicates), low, high, centre, (extremes,)
-    )
+    low, high = extremes.item(0, 0), extremes.item(1, 0)
+    centre = sorted(first)[len(first) // 2]
+    mean, error = _mean_and_error(replicates)
+    return Summary(replicates, mean, error, low, high, centre, (extremes,))
 
 
-def _update(old: Sample | None, increment: Increment, row: int) -> Sample:
+def _update(old: Summary | None, increment: Increment, row: int) -> Summary:
     means, extremes = increment.means[row].tolist(), increment.record.extremes[:, row]
     if old is None:
-        return sample_of(means, means, extremes)
+        return summarize(means, means, extremes)
     means = [(a + b) / 2 for a, b in zip(old.replicates, means, strict=True)]
     low, high = min(old.low, extremes.item(0, 0)), max(old.high, extremes.item(1, 0))
     mean, error = _mean_and_error(means)
-    return Sample(means, mean, error, low, high, old.centre, (*old.extremes, extremes))
+    return Summary(means, mean, error, low, high, old.centre, (*old.extremes, extremes))
 
 
 def _mean_and_error(means: list[float]) -> tuple[float, float]:

@@ -15,8 +15,11 @@ from qmcest.base._problem import Problem
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._protocol import Traits
 
-MAX_POOLED = 2**15
-FEWEST_BLOCKS = 16
+_MAX_POOLED = 2**15  # single points, which fit a coefficient to under 1% of the noise
+_FEWEST_BLOCKS = 16  # as many as the default replicates
+# Fitting J coefficients to R means multiplies the variance by (R - 2) / (R - J - 2). So R
+# must be J + 2 for any error at all, and with this many more the factor is moderate.
+_SPARE_MEANS = 6
 # In a larger base than this, a replicate also stops between one power and the next.
 _MAX_GROWTH = 20
 
@@ -54,11 +57,13 @@ def cut(design: Design, rule: str | None, traits: Traits, n_controls: int) -> Se
     """Return the segments that the interval and the rule for the coefficients need."""
     n, blocks = design.n_points, np.array([0, design.n_points])
     if rule == "internal":
-        length = _power_below(n // max(FEWEST_BLOCKS, n_controls + 6), traits.base)
+        length = _power_below(
+            n // max(_FEWEST_BLOCKS, n_controls + _SPARE_MEANS), traits.base
+        )
         blocks = np.arange(0, n + 1, length)
     picks = blocks[:0]
     if rule == "pooled" and n_controls:
-        count = max(MAX_POOLED // design.n_replicates, 1)
+        count = max(_MAX_POOLED // design.n_replicates, 1)
         picks = np.arange(min(count, n))
         if count < n and not traits.extensible:  # its first points may lie in a corner
             picks = np.unique((picks * 0.6180339887498949 % 1 * n).astype(np.intp))

@@ -10,6 +10,7 @@ from qmcest._typing import RandomState
 from qmcest._validation import check_bool, check_choice, check_int, check_real
 from qmcest.base._problem import Problem, as_problem
 from qmcest.estimators._controls import check_coef
+from qmcest.estimators._docs import with_shared_docs
 from qmcest.estimators._keeping import Unfinished
 from qmcest.estimators._regressor import ControlVariateRegressor, check_regressor
 from qmcest.estimators._replicated._design import Design, check_design
@@ -27,6 +28,7 @@ from qmcest.estimators._tolerance import Tolerance
 from qmcest.samplers._base import Sampler
 
 
+@with_shared_docs
 class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     """Confidence intervals from independent replicates of any randomized sampler.
 
@@ -76,21 +78,8 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     max_samples : int, default=2**28
         The budget, in points over all replicates. If it runs out there is a
         :class:`~sklearn.exceptions.ConvergenceWarning`.
-    batch_size : int, default=None
-        The most points in one call of the integrand. None suits the CPU's cache.
-    warm_start : bool, default=False
-        Whether `fit` goes on from the last finished round of the previous fit, which
-        must have been of the same problem.
-    checkpoint : str or Path, default=None
-        A file in which `fit` keeps its work every few seconds, and from which it goes on
-        if that exists. It is a pickle, so use only one that you trust.
-    n_jobs : int, default=None
-        The number of workers, as in joblib: threads, unless
-        :class:`joblib.parallel_config` says otherwise. It does not change the result.
-    verbose : int, default=0
-        If positive, show a progress bar.
-    random_state : None, int, SeedSequence, Generator or RandomState, default=None
-        Chooses the randomizations.
+    %(blocks)s
+    %(running)s
 
     Attributes
     ----------
@@ -104,10 +93,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
         The estimate from each replicate, corrected by the controls.
     n_samples_ : int
         The number of points evaluated, over all replicates.
-    n_evaluations_ : int
-        The evaluations of the integrand behind those. A point of a transformed problem may
-        take several, and a few points are evaluated twice to check a user's function.
-        Pilot runs of transformers are not counted.
+    %(n_evaluations)s
     converged_ : bool
         Whether the tolerance, if any, was met, and the error can be trusted.
     coef_ : ndarray of shape (n_controls,) or (n_outputs, n_controls)
@@ -239,10 +225,8 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
     def _replay(self, X: Any, with_error: bool) -> ReplicatedRun:
         fitted = self._state
         configuration, design = fitted.configuration, fitted.tally.design
-        problem, settings = (
-            as_problem(X)._as_of(configuration.version),
-            configuration.settings,
-        )
+        problem = as_problem(X)._as_of(configuration.version)
+        settings = configuration.settings
         fitted.check_fits(problem)
         rule = settings["coef"] if isinstance(settings["coef"], str) else None
         method = Method(design, rule, fitted.coef, settings["aggregate"], fitted.alpha)

@@ -22,9 +22,8 @@ from qmcest.estimators._controls import (
 )
 from qmcest.estimators._criterion import RAISE_BUDGET
 from qmcest.estimators._diagnosis import Diagnosis, Jumps, read_row
-from qmcest.estimators._evaluator import PointSets
+from qmcest.estimators._evaluator import PointSets, Request
 from qmcest.estimators._evaluator._record import EPSILON, Record
-from qmcest.estimators._evaluator._request import Request
 from qmcest.estimators._function_of_means import Combination, LinearError
 from qmcest.estimators._regressor import ControlVariateRegressor
 from qmcest.estimators._replicated._design import Design, Segments, cut
@@ -35,7 +34,7 @@ from qmcest.estimators._replicated._interval import (
     regressed_interval,
 )
 from qmcest.estimators._replicated._tally import Tally, joined, missing
-from qmcest.estimators._rules import unseen_event
+from qmcest.estimators._rules import ALPHA, unseen_event
 from qmcest.estimators._run import FitConfiguration, as_value
 from qmcest.estimators._single_level import (
     Goal,
@@ -140,11 +139,8 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         )
 
     def obstacle(self, state: ReplicatedState) -> str:
-        return (
-            RAISE_BUDGET
-            if self._next_design().n_samples > self.goal.max_samples
-            else ""
-        )
+        too_many = self._next_design().n_samples > self.goal.max_samples
+        return RAISE_BUDGET if too_many else ""
 
     def advance(
         self, old: ReplicatedState | None, values: FloatArray, record: Record
@@ -213,11 +209,9 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         super().warn()
 
     def _next_design(self) -> Design:
-        return (
-            self.state.tally.design.grown(self.traits)
-            if self.state
-            else self.method.first
-        )
+        if self.state is None:
+            return self.method.first
+        return self.state.tally.design.grown(self.traits)
 
     def interval(
         self, tally: Tally, coef: FloatArray
@@ -231,9 +225,8 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         interval, doubt = self._widened(tally, interval, diagnosis, self.jumps)
         if self.problem._traits.measures_bias:
             biases = self._independent_means(tally)[:, len(coef) :]
-            interval.half_width[:] += mean_interval(
-                biases, self.method.alpha
-            ).half_width
+            doubt_of_bias = mean_interval(biases, self.method.alpha).half_width
+            interval.half_width[:] += doubt_of_bias
         replicates = controlled(tally.means, coef, self.problem).T
         return interval.around(AGGREGATES[self.method.aggregate](replicates)), doubt
 
@@ -266,7 +259,7 @@ class ReplicatedRun(SingleLevelRun[ReplicatedState]):
         """Warn of each control whose own interval is far from its given mean."""
         if self.n_regressors:
             units = self._independent_means(tally)[:, tally.record.n_outputs :]
-            seen, _, errors = mean_interval(units, 0.01)
+            seen, _, errors = mean_interval(units, ALPHA)
             check_control_means(self.problem, tally.record, seen, errors.item)
 
     def _segments(self, design: Design) -> Segments:

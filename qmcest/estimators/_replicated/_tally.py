@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcest._typing import FloatArray, IndexArray
-from qmcest.estimators._evaluator import Record
-from qmcest.estimators._evaluator._chunks import Chunk
+from qmcest.estimators._evaluator import Chunk, Record
 from qmcest.estimators._replicated._design import Design
 
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 
-# The orders that are tried, from 1/16 to 3 in steps of 4%. A law between two of them
-# is missed by about this share on each level.
-_ORDERS, _LEAST_SHARE = 2 ** (np.arange(-64, 27) / 16), 2.0**-6
+# The orders that are tried, from 1/16 to 3 in steps of 4%.
+_ORDERS = 2 ** (np.arange(-64, 27) / 16)
+_RATIOS = 2**_ORDERS
+# A law between two of them is missed by about this share on each level.
+_LEAST_SHARE = 2.0**-6
 # Minus twice the log of their prior: Euler's and Milstein's weak order is 1, and others
 # are mostly within a factor of 2 of it. Without this, noise would allow any order.
 _PRIOR = np.log2(_ORDERS) ** 2
@@ -23,7 +25,7 @@ _Z = 1.645
 _UNSETTLED_SHARE = 2.0**-2
 # The number of last corrections that Giles's mlmc.m extrapolates from.
 _RECENT = 3
-_RATIOS, _LEAST_VARIANCE = 2**_ORDERS, np.finfo(float).eps ** 4
+_LEAST_VARIANCE = np.finfo(float).eps ** 4  # only keeps the weights finite
 
 
 class _Law(NamedTuple):

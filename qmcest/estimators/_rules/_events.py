@@ -7,6 +7,12 @@ from qmcest._typing import FloatArray
 
 Size = TypeVar("Size", float, FloatArray)
 
+# The chance that an error bound misses, unless the user chooses another.
+ALPHA = 0.01
+# A root mean square error is exceeded threefold about as rarely: by a normal error 3 times
+# in 1,000, which leaves room for heavier tails and for the noise in its estimate.
+ERRORS_IN_BOUND = 3
+
 
 def effective_count(sizes: FloatArray) -> float:
     """Return how many equal events some sizes, from the largest down, amount to.
@@ -20,7 +26,7 @@ def effective_count(sizes: FloatArray) -> float:
     return float(shares.sum() ** 2 / (shares @ shares))
 
 
-def unseen_event(size: Size, trials: float, alpha: float = 0.01) -> Size:
+def unseen_event(size: Size, trials: float, alpha: float = ALPHA) -> Size:
     """Bound what an event of some size adds to a mean, if so many trials all missed it.
 
     They miss one of probability p with a chance below exp(-p * trials), and each side

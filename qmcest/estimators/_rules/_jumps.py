@@ -13,6 +13,7 @@ import numpy as np
 from qmcest._kernels import slices
 from qmcest._typing import FloatArray
 
+# One slice for each point of a first round, and enough differences to tell an outlier by.
 _MOST_SLICES, _FEWEST_SLICES = 2**10, 2**4
 _MOST_SUMS = 2**18  # fewer slices keep the memory of many outputs or axes within this
 # Eight standard deviations, in units of the mean size of a normal difference.
@@ -25,6 +26,10 @@ _REPEATS = 0.01
 # The errors of independent jumps would add in quadrature, but a linear scramble lines some
 # up. This many times that sum held in 99% of runs on staircases of 60 to 1,000 steps.
 _DEPENDENCE = 3.0
+# In an exponential tail, the gap below the k largest of n values is about 1 / (k log n) of
+# the range. With k = 8, one of an eighth of the range is some seven times that.
+_BEYOND_GAP, _WIDE_GAP = 8, 1 / 8
+_FACE_MARGIN = 4.0  # in slices: the reach of one third difference
 
 
 class SliceMeans:
@@ -38,7 +43,7 @@ class SliceMeans:
         room = max(_MOST_SUMS // (dimension * (1 + n_outputs)), 4 * _FEWEST_SLICES)
         self._most, self._size = min(room, _MOST_SLICES), 0
         self._sums = np.empty((dimension, 0, 1 + n_outputs))
-        self._margins = np.where(np.arange(n_outputs) < n_inner, 4.0, 0.0)
+        self._margins = np.where(np.arange(n_outputs) < n_inner, _FACE_MARGIN, 0.0)
         self._heights = np.full(n_outputs, np.inf)
 
     def jump_heights(
@@ -64,7 +69,8 @@ class SliceMeans:
         terms, done = np.ones((n - self._size, 1 + len(values))), 0
         terms[:, 1:] = (values[:, self._size :] - values[:, :1]).T
         for u in blocks_from(self._size):
-            slices.accumulate(u, terms[done : (done := done + u.shape[1])], sums)
+            slices.accumulate(u, terms[done : done + u.shape[1]], sums)
+            done += u.shape[1]
         heights = np.empty(len(values))
         slices.jumps(sums, _FEWEST_SLICES, _OUTLIER, _LASTING, self._margins, heights)
         self._size, self._heights = n, heights
@@ -74,11 +80,10 @@ class SliceMeans:
 def gap_height(values: FloatArray, copies: int = 1) -> float:
     """Return the height of the jumps that show as gaps among some values.
 
-    A wide gap finds a jump so near a face that it lies within the first slice. It must be
-    an eighth of the range, and have eight values beyond it, which the gaps in a continuous
-    tail hardly ever do. And a staircase has too many jumps for one to stand out, but its
-    values repeat, and then every gap is a jump. Symmetry alone can give so many `copies`
-    of a value.
+    A wide gap finds a jump so near a face that it lies within the first slice. It must have
+    several values beyond it, as the wide gaps of a continuous tail hardly ever do.
+    A staircase has too many jumps for one to stand out, but its values repeat, and then
+    every gap is a jump. Symmetry alone can give so many `copies` of a value.
     """
     ordered = np.sort(values)
     gaps, n = ordered[1:] - ordered[:-1], len(ordered)
@@ -88,5 +93,5 @@ def gap_height(values: FloatArray, copies: int = 1) -> float:
         middle = repeats[len(repeats) // 2 :][:1]
         if len(repeats) and np.count_nonzero(repeats != middle) > _REPEATS * n:
             return float(min(_DEPENDENCE * np.hypot.reduce(gaps), gaps.sum()))
-    widest = float(gaps[7:-7].max(initial=0))
-    return widest if 8 * widest > ordered[-1] - ordered[0] else 0.0
+    widest = float(gaps[_BEYOND_GAP - 1 : 1 - _BEYOND_GAP].max(initial=0))
+    return widest if widest > _WIDE_GAP * (ordered[-1] - ordered[0]) else 0.0

@@ -13,14 +13,17 @@ from qmcest._kernels import extremes
 from qmcest._typing import FloatArray
 from qmcest.estimators._rules._events import effective_count
 
+# The values kept at each end: 64 for Hill's estimate, which is then good to an eighth of
+# itself, and its threshold.
 N_EXTREMES = 65
+# From m values it has the relative standard error 1 / sqrt(m). Shapes below are its upper
+# limit, which lies two of those higher.
+_UPPER_LIMIT = 1 + 2 / math.sqrt(N_EXTREMES - 1)
 # Past a shape of 0.7, Vehtari et al. find that no practical sample size shows the mean.
 _CRITICAL = 0.7
-# Hill's estimate from m values has the relative standard error 1 / sqrt(m), and its upper
-# limit lies two of those higher.
-_HEAVIEST = _CRITICAL * (1 + 2 / 8)
+_HEAVIEST = _CRITICAL * _UPPER_LIMIT
 # Below a shape of 1/4 the fourth moment is finite, so a sample's spread can be relied on.
-_LIGHTEST = 0.25 * (1 + 2 / 8)
+_LIGHTEST = 0.25 * _UPPER_LIMIT
 # A count this large is known to a quarter of itself.
 _FEWEST_EVENTS = 16
 
@@ -56,14 +59,16 @@ def read_tail(
         return Tail(moved, math.inf, False, False, 0.0, 1.0)
     events, rare = effective_count(sizes), moved < N_EXTREMES
 
-    # The tail is at most a fifth of the events.
+    # As in Vehtari et al., the tail is at most a fifth of the values that move.
+    n_moving = moved if rare else max(moved, int(share * count))
     longest = max(min(N_EXTREMES - 1, count // 5), 1)
-    m = max(min(longest, (moved if rare else max(moved, int(share * count))) // 5), 1)
+    m = max(min(longest, n_moving // 5), 1)
     shape = _hill(sizes[: m + 1])
     light, has_mean = shape < _HEAVIEST, shape < _HEAVIEST / _CRITICAL
     for length in (longest, longest // 2, longest // 4):
         if length > 1 and not light:
-            light = (second := _hosking(sizes[: length + 1])) < _HEAVIEST
+            second = _hosking(sizes[: length + 1])
+            light = second < _HEAVIEST
             if not has_mean:  # or else the allowance for Hill's tail stands
                 shape, m = second, length
 
@@ -76,6 +81,7 @@ def read_tail(
     poisson = 1 + rare / math.sqrt(events)
     # Ties at the centre make any tail look longer, so it counts by the share that moves.
     inflation = poisson / (1 - share * min(k, _CRITICAL))
+    # A fixed design of a few points can hold no more events than it has points.
     frequent = events >= min(_FEWEST_EVENTS, count / 4)
     return Tail(events, shape, frequent, frequent and light, mass, inflation)
 
@@ -91,7 +97,8 @@ def _hosking(sizes: FloatArray) -> float:
 
     Hill's estimate takes rare events above a faint background for a heavy tail. That of
     Hosking and Wallis (1987) ignores the threshold, but is noisier and too low on heavy
-    tails. So it has the second word, and four standard errors of 1 / sqrt(m).
+    tails. So it is consulted only if Hill's finds the tail heavy, with a margin of four
+    standard errors of 1 / sqrt(m).
     """
     excess, m = sizes[:-1] - sizes[-1], len(sizes) - 1
     gini = excess @ np.linspace(1, -1, m) / (excess.sum() or 1.0)

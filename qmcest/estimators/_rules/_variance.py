@@ -8,13 +8,11 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from qmcest.estimators._rules._events import unseen_event
+from qmcest.estimators._rules._events import ERRORS_IN_BOUND, unseen_event
 
 # The size of a correction is taken to halve from one level to the next, at the most. That
 # is strong order 1, Milstein's. Giles's mlmc.m likewise floors a variance by the last one.
 _DECAY = 0.5
-# A root mean square error is exceeded threefold about as rarely as a 99% bound.
-_ERRORS_IN_BOUND = 3
 
 
 def level_errors(
@@ -33,19 +31,25 @@ def level_errors(
     # An error from normal replicates has this standard deviation, as a share of itself.
     margin = 1 + 1 / math.sqrt(2 * (n_replicates - 1))
     decay = _shown_decay(largest[1:]) if any_order else _DECAY
-    raised, noise, inherited, moved = [], 0.0, largest[0], False
-    finer = [*accumulate(largest[::-1], max)][::-1]
-    floor = unseen_event(1.0, _ERRORS_IN_BOUND)
+    largest_from = [*accumulate(largest[::-1], max)][
+        ::-1
+    ]  # on this level or a finer one
+    unseen = unseen_event(1.0, ERRORS_IN_BOUND)  # per unit of size and per point
+    noise = 0.0  # the standard deviation of one point of the level before
+    # The size that a correction could have. The values of level 0 stand in for corrections
+    # until some level has moved.
+    inherited, moved = largest[0], False
+    raised = []
     for level, (error, n, own) in enumerate(zip(errors, sizes, largest, strict=True)):
         if level:
             error = max(error, decay * noise / math.sqrt(n))
             noise = error * math.sqrt(n)
-        # A level that has not moved shows no decay: its events may only be rarer. The
-        # values of level 0 stand in for corrections until some level has one to show.
+        # A level that has not moved shows no decay: its events may only be rarer.
         if level and own:
-            inherited, moved = max(own, decay * inherited) if moved else own, True
-        missed = max(inherited, finer[level]) - own
-        raised.append(margin * max(error, floor * missed / n))
+            inherited = max(own, decay * inherited) if moved else own
+            moved = True
+        missed = max(inherited, largest_from[level]) - own
+        raised.append(margin * max(error, unseen * missed / n))
     return raised
 
 
