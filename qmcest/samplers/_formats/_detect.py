@@ -17,6 +17,8 @@ from qmcest.samplers._formats._polynomials import (
 )
 from qmcest.samplers._formats._text import FilePath, TextLines
 
+# The one-word keys are LDData's names, which a file may state in a comment. The others
+# serve in messages.
 _READERS: dict[str, Callable[[TextLines], LatticeFile | NetFile]] = {
     "lattice": read_lattice,
     "dnet": read_dnet,
@@ -49,31 +51,45 @@ def read(path: FilePath) -> LatticeFile | NetFile:
 
 
 def _detect(lines: TextLines) -> str:
-    """Go by the name in a comment, or else by the lines of one number at the top."""
-    head, header = lines.head, lines.n_single
-    if len(head[0]) == 2 and head[0][0] == 1:
+    """Name the format: from a comment, or else from the shape of the first lines."""
+    head = lines.head
+    if len(head[0]) == 2 and head[0][0] == 1:  # the index 1, and a component
         return "Kuo's lattice format"
     if named := [remark for remark in lines.remarks if remark in _READERS]:
         return named[0]
-    if header == len(head):
-        return _of_one_column([values[0] for values in head])
-    first = head[header]
-    # Any Sobol' sequence has these numbers for its second and third coordinates.
-    if header and head[header - 1] == [1] and first in ([1, 1], [1, 3]):
+    n_header = lines.n_single
+    if n_header == len(head):
+        return _detect_one_column([values[0] for values in head])
+    first_row = head[n_header]
+    # Any Sobol' sequence has these initial numbers in its second and third coordinates.
+    if n_header and head[n_header - 1] == [1] and first_row in ([1, 1], [1, 3]):
         return "sobol"
-    if header > 2 and first != [2, 1, 0, 1]:
+    # A table of direction numbers may have as long a header as a net, but starts so.
+    starts_like_joe_kuo = first_row == [2, 1, 0, 1]
+    if n_header > 2 and not starts_like_joe_kuo:
+        # Three lines give the dimension, the columns and the rows. A dnet adds its base,
+        # and an interlaced net its factor and its number of components.
         kinds = {3: "LatNet Builder's net format", 4: "dnet"}
-        return kinds.get(header, "an interlaced net")
-    if len(first) > 3:
+        return kinds.get(n_header, "an interlaced net")
+    if len(first_row) > 3:
         return "soboljk"
-    return "lattice" if header else "Kuo's lattice format"
+    return "lattice" if n_header else "Kuo's lattice format"
 
 
-def _of_one_column(x: list[int]) -> str:
-    # A lattice's third number is below its second, and a modulus or a product is not.
-    interlaced = len(x) > 5 and min(x[1], x[3]) > 1 and x[0] * x[1] == x[2]
-    if interlaced and x[4].bit_length() == x[3] + 1:
-        return "an interlaced polynomial lattice"
-    if len(x) > 3 and x[2].bit_length() == x[1] + 1:
-        return "a polynomial lattice"
-    return "sobol" if x == [2, 1] else "lattice"
+def _detect_one_column(numbers: list[int]) -> str:
+    """Name the format of a file whose first lines all have one number.
+
+    An ordinary lattice starts with d, n and a component below n. In both kinds of
+    polynomial lattice the third number exceeds or equals the second.
+    """
+    if len(numbers) > 5:
+        d, factor, n_components, degree, modulus = numbers[:5]
+        interlaced = factor > 1 and n_components == d * factor
+        if interlaced and degree > 1 and modulus.bit_length() == degree + 1:
+            return "an interlaced polynomial lattice"
+    if len(numbers) > 3:
+        _, degree, modulus = numbers[:3]
+        if modulus.bit_length() == degree + 1:
+            return "a polynomial lattice"
+    # Sobol' points in two dimensions have the single initial number 1.
+    return "sobol" if numbers == [2, 1] else "lattice"

@@ -14,6 +14,7 @@ from qmcest.samplers._formats._text import (
 )
 from qmcest.samplers._protocol import MAX_POINTS
 
+# Up to this size, an index times a component fits in 64 bits.
 MAX_FIXED_POINTS = 2**32
 
 

@@ -24,7 +24,7 @@ class NetFile(NamedTuple):
     columns: WordArray
     base: int
     n_digits: int
-    interlacing: int = 1  # so many rows then make one coordinate
+    interlacing: int = 1  # the number of rows of `columns` that make one coordinate
 
 
 def read_dnet(lines: TextLines) -> NetFile:
@@ -37,7 +37,7 @@ def read_dnet(lines: TextLines) -> NetFile:
 
 
 def read_components(lines: TextLines, interlaced: bool) -> tuple[int, int]:
-    """Read the dimension and any interlacing. Return the number of matrices, and that."""
+    """Read the dimension, and return the number of matrices and the interlacing factor."""
     d = lines.header("dimension", MAX_DIMENSION)
     if not interlaced:
         return d, 1
@@ -46,15 +46,21 @@ def read_components(lines: TextLines, interlaced: bool) -> tuple[int, int]:
 
 
 def read_latnet(lines: TextLines, interlaced: bool = False) -> NetFile:
-    """Read a net of LatNet Builder's. Its scrambles and the scrambled net may follow."""
+    """Read a net from LatNet Builder.
+
+    Its matrices may be followed by as many scrambling matrices, and then by the products
+    of the two. In that case the products are checked and returned.
+    """
     count, k = read_components(lines, interlaced)
-    net = _read_matrices(lines, 2, count, 3 * count)._replace(interlacing=k)
+    net = _read_matrices(lines, 2, count, with_scrambles=3 * count)
+    net = net._replace(interlacing=k)
     if len(net.columns) == count:
         return net
     original, scrambles, scrambled = np.split(net.columns, 3)
     product = np.zeros_like(original)
     for row in range(min(net.n_digits, scrambles.shape[1])):
-        product ^= scrambles[:, [row]] * (original >> net.n_digits - 1 - row & 1)
+        digit = (original >> (net.n_digits - 1 - row)) & 1
+        product ^= scrambles[:, [row]] * digit
     if not np.array_equal(product, scrambled):
         raise lines.error(
             f"the file has three sets of {count:,} matrices, but the last is not the first "
@@ -63,7 +69,9 @@ def read_latnet(lines: TextLines, interlaced: bool = False) -> NetFile:
     return net._replace(columns=scrambled)
 
 
-def _read_matrices(lines: TextLines, base: int, *counts: int) -> NetFile:
+def _read_matrices(
+    lines: TextLines, base: int, count: int, with_scrambles: int | None = None
+) -> NetFile:
     """Read the numbers of columns and rows, and one matrix a line."""
     size = lines.header("number of columns", base**MAX_COLUMNS)
     # Many files give the number of points instead. The first matrix settles which.
@@ -74,25 +82,36 @@ def _read_matrices(lines: TextLines, base: int, *counts: int) -> NetFile:
             f"power of {base}, found {size:,}."
         )
     rows = lines.header("number of rows", _MAX_ROWS)
+    largest = base**rows - 1
     kept = min(rows, digits_in(base, 64))
-    largest, dropped = base**rows - 1, base ** (rows - kept)
+    divisor = base ** (rows - kept)  # drops the last rows, which do not fit in 64 bits
     matrices = []
-    for values in lines.body(*counts):
+    for values in lines.body(count, with_scrambles):
         widths = [min(widths, key=lambda width: abs(width - len(values)))]
         lines.check_width(values, widths[0])
         lines.check_range(f"a column of {rows} digits", max(values), 0, largest)
-        matrices.append(np.array([value // dropped for value in values], np.uint64))
+        matrices.append(np.array([value // divisor for value in values], np.uint64))
     return NetFile(np.array(matrices), base, kept)
 
 
 def write_net(path: FilePath, net: NetFile) -> None:
     """Write LDData's ``dnet`` format, or LatNet Builder's for an interlaced net."""
-    (d, m), k = net.columns.shape, net.interlacing
-    header = ["# dnet", f"{net.base} # base", f"{d} # dimensions"]
-    if k > 1:
-        header = [f"{d // k} # dimensions", f"{k} # interlacing", f"{d} # components"]
+    count, m = net.columns.shape
+    if net.interlacing > 1:
+        header = [
+            f"{count // net.interlacing} # dimensions",
+            f"{net.interlacing} # interlacing",
+            f"{count} # components",
+            f"{m} # columns",
+        ]
+    else:
+        header = [
+            "# dnet",
+            f"{net.base} # base",
+            f"{count} # dimensions",
+            f"{net.base**m} # points, from {m} columns",
+        ]
     header += [
-        f"{m} # columns" if k > 1 else f"{net.base**m} # points, from {m} columns",
         f"{net.n_digits} # rows",
         "# the columns of one generating matrix on each line",
     ]

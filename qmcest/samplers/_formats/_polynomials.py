@@ -8,18 +8,21 @@ from qmcest.samplers._directions import N_DIRECTIONS, direction_numbers
 from qmcest.samplers._formats._nets import MAX_COLUMNS, NetFile, read_components
 from qmcest.samplers._formats._text import TextLines
 
-_MAX_DEGREE = 31
+_MAX_DEGREE = 31  # the kernel takes each polynomial as a 32-bit integer
 
 
 def read_direction_numbers(lines: TextLines) -> NetFile:
     """Read Joe and Kuo's format, whose header may give the dimension and the columns."""
-    count, k, m = None, 1, DIGITS
-    if header := lines.n_single:
-        count, k = read_components(lines, interlaced=header == 3)
-    if header == 2:
-        m = lines.header("number of columns", MAX_COLUMNS)
+    n_lines, interlacing = None, 1
+    if lines.n_single:
+        n_lines, interlacing = _read_sobol_header(lines, interlaced=lines.n_single == 3)
+    m = (
+        lines.header("number of columns", MAX_COLUMNS)
+        if lines.n_single == 2
+        else DIGITS
+    )
     polynomials, initial = [], []
-    for index, values in enumerate(lines.body(count and count - 1), 2):
+    for index, values in enumerate(lines.body(n_lines), 2):
         lines.check_range("the index", values[0], index, index)
         if len(values) < 4:
             raise lines.error(f"expected at least 4 numbers, found {len(values)}.")
@@ -27,28 +30,36 @@ def read_direction_numbers(lines: TextLines) -> NetFile:
         lines.check_range("the degree", degree, 1, _MAX_DEGREE)
         lines.check_width(values, 3 + degree)
         lines.check_range("the inner coefficients", inner, 0, 2 ** (degree - 1) - 1)
-        polynomials.append(1 << degree | inner << 1 | 1)
-        initial.append(_checked(lines, numbers))
-    return _sobol_net(polynomials, initial, m, k)
+        polynomials.append((1 << degree) | (inner << 1) | 1)
+        initial.append(_check_initial_numbers(lines, numbers))
+    return _sobol_net(polynomials, initial, m, interlacing)
 
 
 def read_initial_numbers(lines: TextLines) -> NetFile:
     """Read Sobol' initial numbers alone, for the primitive polynomials in their order."""
-    count, k = None, 1
-    if lines.n_single > 1:  # the last of those lines is already the second coordinate's
-        count, k = read_components(lines, interlaced=lines.n_single == 4)
+    n_lines, interlacing = None, 1
+    # The last line of one number is no part of the header: it is the second coordinate's.
+    if lines.n_single > 1:
+        n_lines, interlacing = _read_sobol_header(lines, interlaced=lines.n_single == 4)
     polynomials = direction_numbers()[0][1:].tolist()
     initial: list[list[int]] = []
-    for values in lines.body(count and count - 1):
+    for values in lines.body(n_lines):
         lines.check_range("the coordinate", len(initial) + 2, 2, N_DIRECTIONS)
         lines.check_width(values, polynomials[len(initial)].bit_length() - 1)
-        initial.append(_checked(lines, values))
-    return _sobol_net(polynomials[: len(initial)], initial, DIGITS, k)
+        initial.append(_check_initial_numbers(lines, values))
+    return _sobol_net(polynomials[: len(initial)], initial, DIGITS, interlacing)
 
 
-def _checked(lines: TextLines, numbers: list[int]) -> list[int]:
+def _read_sobol_header(lines: TextLines, interlaced: bool) -> tuple[int, int]:
+    """Return the number of lines of data, and the interlacing factor."""
+    count, interlacing = read_components(lines, interlaced)
+    return count - 1, interlacing  # the first coordinate has no line
+
+
+def _check_initial_numbers(lines: TextLines, numbers: list[int]) -> list[int]:
+    """Check one coordinate's initial numbers, and pad them with zeros."""
     for k, number in enumerate(numbers, 1):
-        if number % 2 == 0 or number >> k:
+        if number % 2 == 0 or number >= 2**k:
             raise lines.error(
                 f"initial number {k} must be odd and below {2**k:,}, found {number:,}."
             )
@@ -87,11 +98,13 @@ def read_polynomial_lattice(lines: TextLines, interlaced: bool = False) -> NetFi
     for values in lines.body(count):
         lines.check_width(values, 1)
         vector.append(lines.check_range("a polynomial", values[0], 0, 2**m - 1))
-    rest, window = np.array(vector, dtype=np.int64), np.zeros(count, dtype=np.int64)
+    # Long division over GF(2). Each column is a window of m digits of the quotient.
+    remainder = np.array(vector, dtype=np.int64)
+    window = np.zeros(count, dtype=np.int64)
     columns = np.empty((count, m), dtype=np.uint64)
-    for place in range(2 * m - 1):  # of a long division
-        digit = rest >> m - 1
-        rest = rest << 1 ^ digit * modulus
-        window = (window << 1 | digit) % 2**m
+    for place in range(2 * m - 1):
+        digit = remainder >> (m - 1)
+        remainder = (remainder << 1) ^ (digit * modulus)
+        window = ((window << 1) | digit) % 2**m
         columns[:, max(place - m + 1, 0)] = window
     return NetFile(columns, 2, m, k)

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+# These limits bound the time and memory that a wrong or damaged file can cost.
 MAX_BYTES = 64 * 2**20
 MAX_DIMENSION = 10**6
 _MAX_LINES = 3 * MAX_DIMENSION
@@ -18,11 +19,12 @@ _MAX_LINE_LENGTH = 20_000
 _MAX_TITLES = 10
 _LOOKAHEAD = 6  # the longest header and one line more
 
+# Delimiters, quotes, a byte order mark and DOS's end-of-file mark all count as spaces.
 _SEPARATORS = str.maketrans(dict.fromkeys(",;\"'\ufeff\x1a", " "))
-# More zeros could be a group of thousands.
+# "7.0" and "7.00" are read as 7. "7.000" is refused, since it could mean 7,000.
 _WHOLE = re.compile(r"\+?([0-9]{1,80})(\.00?)?")
 _NUMERIC = re.compile(r"[-+]?[0-9.]+([eE][-+]?[0-9]+)?")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -48,10 +50,13 @@ class TextLines:
     def __init__(self, path: FilePath) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"path must be a string or a Path, got {path!r:.80}.")
-        self.path, self.format = Path(path), ""
+        self.path = Path(path)
+        self.format = ""
         self.remarks: list[str] = []
-        self._number = self._start = 1
-        self._suspect: tuple[int, str] | None = None  # a title that may be spoilt data
+        self._line_number = 1
+        self._first_data_line = 1
+        # The number and the offending word of a title that may be a damaged line of data.
+        self._doubtful_title: tuple[int, str] | None = None
         lines = self._parse(_decode(_read_bytes(self.path)))
         first = list(itertools.islice(lines, _LOOKAHEAD))
         if not first:
@@ -63,13 +68,13 @@ class TextLines:
     def error(self, message: str) -> ValueError:
         """Return an error about the line that was taken last."""
         reading = f" (read as {self.format})" if self.format else ""
-        number = self._number
-        if self._suspect and number == self._start:
-            number, word = self._suspect
-            otherwise = (
-                f"If that line is a title, then on line {self._start}: {message}"
+        number = self._line_number
+        if self._doubtful_title and number == self._first_data_line:
+            number, word = self._doubtful_title
+            message = (
+                f"{_not_whole(word)} If that line is a title, then on line "
+                f"{self._first_data_line}: {message}"
             )
-            message = f"{_not_whole(word)} {otherwise}"
         return ValueError(f"{self.path}{reading}, line {number}: {message}")
 
     def header(self, name: str, high: int, low: int = 1) -> int:
@@ -80,15 +85,22 @@ class TextLines:
         self.check_width(values, 1)
         return self.check_range(f"the {name}", values[0], low, high)
 
-    def body(self, count: int | None, *others: int) -> Iterator[list[int]]:
-        """Take the remaining lines: as many as any header promised, or one of `others`."""
-        taken, most = 0, max((MAX_DIMENSION if count is None else count, *others))
+    def body(
+        self, count: int | None, with_scrambles: int | None = None
+    ) -> Iterator[list[int]]:
+        """Take the remaining lines.
+
+        There must be `count` of them, or `with_scrambles` if the format allows that.
+        A `count` of None stands for a file whose header does not give the number.
+        """
+        most = with_scrambles or (MAX_DIMENSION if count is None else count)
+        taken = 0
         while (values := self._take()) is not None:
             if taken == most:
                 raise self.error(f"the file should end after {taken:,} lines of data.")
             taken += 1
             yield values
-        if count is not None and taken > count and taken not in others:
+        if count is not None and count < taken < most:
             raise self.error(
                 f"the file should end after {count:,} lines of data, or {most:,} with its "
                 f"scrambles, but has {taken:,}."
@@ -102,10 +114,9 @@ class TextLines:
     def check_width(self, values: list[int], width: int) -> None:
         """Check how many numbers a line has."""
         if len(values) != width:
-            hint = " Commas and spaces separate numbers." * (len(values) > width)
-            raise self.error(
-                f"expected {width} number{'s' * (width > 1)}, found {len(values)}.{hint}"
-            )
+            noun = "numbers" if width > 1 else "number"
+            hint = " Commas and spaces separate numbers." if len(values) > width else ""
+            raise self.error(f"expected {width} {noun}, found {len(values)}.{hint}")
 
     def check_range(self, name: str, value: int, low: int, high: int) -> int:
         """Accept a value from `low` to `high`."""
@@ -115,31 +126,42 @@ class TextLines:
         return value
 
     def _take(self) -> list[int] | None:
-        self._number, values = next(self._lines, (self._number, None))
+        self._line_number, values = next(self._lines, (self._line_number, None))
         return values
 
     def _parse(self, text: str) -> Iterator["_Line"]:
-        started, titles = False, 0
-        for self._number, line in enumerate(io.StringIO(text, newline=None), 1):
+        """Yield the lines of numbers, and note the titles and comments before them."""
+        in_data = False
+        n_titles = 0
+        for number, line in enumerate(io.StringIO(text, newline=None), 1):
+            self._line_number = number
             data, _, comment = line.replace("//", "#").partition("#")
-            if self._number > _MAX_LINES or len(data) > _MAX_LINE_LENGTH:
+            if number > _MAX_LINES or len(data) > _MAX_LINE_LENGTH:
                 raise self.error(
                     f"a file may have {_MAX_LINES:,} lines of {_MAX_LINE_LENGTH:,} "
                     "characters, and no more."
                 )
             words = data.translate(_SEPARATORS).split()
-            is_title = not (started or all(map(_NUMERIC.fullmatch, words)))
-            if is_title and (titles := titles + 1) > _MAX_TITLES:
-                raise self.error("expected numbers by now. Is this a point-set file?")
-            if is_title:
-                others = [word for word in words if not _NUMERIC.fullmatch(word)]
-                spoilt = 2 * len(others) <= len(words)
-                self._suspect = (self._number, others[0]) if spoilt else None
-            if words and not is_title:
-                started, self._start = True, self._start if started else self._number
-                yield _Line(self._number, [self._whole(word) for word in words])
-            elif not started and (remark := (data + comment).translate(_SEPARATORS)):
-                self.remarks.append(remark.strip().lower())
+            if not in_data:
+                if not all(map(_NUMERIC.fullmatch, words)):
+                    n_titles += 1
+                    self._note_title(words, n_titles)
+                elif words:
+                    in_data = True
+                    self._first_data_line = number
+            if not in_data:
+                if remark := (data + comment).translate(_SEPARATORS):
+                    self.remarks.append(remark.strip().lower())
+            elif words:
+                yield _Line(number, [self._whole(word) for word in words])
+
+    def _note_title(self, words: list[str], n_titles: int) -> None:
+        """Skip a line of text. If it is at least half numbers, it may be damaged data."""
+        if n_titles > _MAX_TITLES:
+            raise self.error("expected numbers by now. Is this a point-set file?")
+        text = [word for word in words if not _NUMERIC.fullmatch(word)]
+        doubtful = 2 * len(text) <= len(words)
+        self._doubtful_title = (self._line_number, text[0]) if doubtful else None
 
     def _whole(self, word: str) -> int:
         if match := _WHOLE.fullmatch(word):
@@ -173,7 +195,7 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
     if 0 in data[:2]:  # UTF-16 without its mark
@@ -181,7 +203,8 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("latin-1")  # code pages agree on all but comments
+        # Any 8-bit code page will do, since the digits are the same in all of them.
+        return data.decode("latin-1")
 
 
 def write_lines(path: FilePath, lines: Iterable[object]) -> None:
