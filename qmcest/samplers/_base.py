@@ -17,7 +17,7 @@ from qmcest.samplers._engine import SamplerEngine
 from qmcest.samplers._foreign import StoredStream, SubclassStream
 from qmcest.samplers._protocol import Stream, Traits, fill_points
 
-_HUGE_PAGE = 2**21
+_HUGE_PAGE = 2**21  # bytes, on x86-64 Linux
 _NO_SAMPLE = "{} must define sample(self, n, d, *, start=0, random_state=None)."
 
 
@@ -69,10 +69,10 @@ class Sampler(BaseEstimator):
             unit cube. The array is in C order.
         """
         n, d = check_int("n", n), check_size("d", d, "dimension")
-        stop = check_int("start", start) + n
-        self._check_limit(stop, d, "start + n")
+        start = check_int("start", start)
+        self._check_limit(start + n, d, "start + n")
         points = self._allocate(n, d)
-        fill_points(self._stream(d, as_key(random_state), stop), points, stop - n)
+        fill_points(self._stream(d, as_key(random_state), start + n), points, start)
         return points
 
     def engine(self, d: int, random_state: RandomState = None) -> qmc.QMCEngine:
@@ -107,13 +107,15 @@ class Sampler(BaseEstimator):
     @classmethod
     @cache
     def _get_param_names(cls) -> list[str]:
-        # Every fit asks, and reading a signature takes as long as a small round.
+        # Cached because every fit calls this, and inspecting the signature takes as long
+        # as a small round of sampling.
         return super()._get_param_names()
 
     def _traits(self, d: int) -> Traits:
         """Check the parameters and the dimension, and describe the point set."""
         if not self._has_own_sample():
             raise NotImplementedError(_NO_SAMPLE.format(type(self).__name__))
+        # A subclass declares no traits, so they are inferred from a few of its points.
         first, second = (SubclassStream(self.sample, seed) for seed in (1, 2))
         return Traits(
             randomized=not np.array_equal(first.draw(4, d).copy(), second.draw(4, d)),
@@ -131,7 +133,7 @@ class Sampler(BaseEstimator):
         """Return a stream, which goes through `sample` if a subclass has its own."""
         if not self._has_own_sample():
             return self._stream(d, key, size)
-        # Every NumPy generator takes a 32-bit seed.
+        # The upper half of the key is the seed, since RandomState takes only 32 bits.
         stream = SubclassStream(self.sample, key >> 32)
         if self._traits(d).extensible:
             return stream
@@ -149,6 +151,7 @@ class Sampler(BaseEstimator):
 
     @staticmethod
     def _allocate(n: int, d: int) -> FloatArray:
+        """Return an uninitialized (n, d) array, or raise if it cannot fit in memory."""
         require_memory(
             8 * max(n, 1) * d,
             f"n={n:,} points in d={d:,} dimensions",
@@ -167,7 +170,7 @@ class Sampler(BaseEstimator):
         return 1
 
     def _rule_size(self, n: int, d: int, most: int) -> int:
-        """Raise `n` to a size that is well spread, if `max_samples` allows `most`."""
+        """Round `n` up to a well-spread size. `most` is the limit that max_samples sets."""
         fewest = self._fewest_points(d)
         if fewest > max(n, most):
             raise ValueError(
@@ -196,7 +199,7 @@ class Sampler(BaseEstimator):
         self._check_limit(n, d, name)
 
     def _check_limit(self, n: int, d: int, name: str) -> None:
-        """Check that there are `n` points."""
+        """Check that the point set has at least `n` points."""
         limit = self._traits(d).max_points
         if n > limit:
             raise ValueError(

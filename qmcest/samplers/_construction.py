@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from tqdm.auto import trange
 
+from qmcest._limits import check_size
 from qmcest._memory import require_memory
 from qmcest._typing import FloatArray, WordArray
 from qmcest._validation import check_array, check_int
@@ -22,10 +23,19 @@ from qmcest.samplers._formats import MAX_FIXED_POINTS
 from qmcest.samplers._integers import is_prime, next_prime, prime_factors
 from qmcest.samplers._lattice import Lattice
 
+# The default of min_points: the size at which the adaptive estimator starts.
 _MIN_POINTS = 2**10
-_EARLY = 128
+
+# When an orbit may postpone its FFT; see `_Orbit`. All three are choices that trade the
+# time of the search against the quality of its late components. The first components and
+# the short orbits are always exact.
+_EXACT_COMPONENTS = 128
 _SHORT_ORBIT = 2**14
-_STALE_WEIGHT = 0.25
+_MAX_PENDING_WEIGHT = 0.25
+
+# Scores within this relative distance count as tied. Some candidates tie by symmetry, and
+# the rounding of the FFT should not choose among them.
+_TIE_RTOL = 1e-12
 
 
 def construct_lattice(
@@ -78,7 +88,7 @@ def construct_lattice(
     >>> construct_lattice(2, 89).vector
     array([ 1, 34])
     """
-    d = check_int("dimension", dimension, low=1, high=10**7)
+    d = check_size("dimension", dimension, "dimension")
     n = check_int("max_points", max_points, low=2, high=MAX_FIXED_POINTS)
     if n.bit_count() > 1 and not is_prime(n):
         raise ValueError(
@@ -87,14 +97,16 @@ def construct_lattice(
         )
     if min_points is None:
         min_points = max(1, min(_MIN_POINTS, n // 16))
-    least = check_int("min_points", min_points, low=1, high=n)
+    min_points = check_int("min_points", min_points, low=1, high=n)
     product, order = _check_weights(weights, order_weights, d)
+    # An array over all the orbits holds n / 2 floats. The search needs about ten of them,
+    # and one more for each order weight.
+    n_arrays = 10 + (0 if order is None else len(order))
     require_memory(
-        4 * n * (10 + (0 if order is None else len(order))),
-        f"A search over max_points={n:,}",
-        "Ask for fewer points.",
+        4 * n * n_arrays, f"A search over max_points={n:,}", "Ask for fewer points."
     )
-    search, vector = _Search(n, least, order), np.empty(d, dtype=np.int64)
+    search = _Search(n, min_points, order)
+    vector = np.empty(d, dtype=np.int64)
     for j in trange(d, desc="Lattice", unit="component", delay=2, disable=not verbose):
         vector[j] = search.extend(product[j], first=j == 0)
     return Lattice(vector, n_points=n)
@@ -103,9 +115,11 @@ def construct_lattice(
 def _check_weights(
     weights: ArrayLike | None, order_weights: ArrayLike | None, d: int
 ) -> tuple[FloatArray, FloatArray | None]:
+    """Return the product weights, and the order weights if there are any."""
     if weights is None and order_weights is None:
-        # A slow decay neglects no coordinate. Heavier first ones guard their higher
-        # interactions, which would otherwise alias unseen over several doublings.
+        # These weights are a choice. They decay slowly, so that no coordinate is
+        # neglected. The first ones are larger, or their high-order interactions would
+        # stay aliased over several doublings, where an error estimate cannot see them.
         j = np.arange(1, d + 1)
         return np.where(j <= 32, 2, 0.5) / np.sqrt(j), None
     product = check_array("weights", 1.0 if weights is None else weights)
@@ -127,11 +141,14 @@ def _check_weights(
 
 
 class _Orbit:
-    """The points k / modulus with k prime to it, as plus or minus `powers`.
+    """The points k / modulus with k coprime to the modulus.
 
-    Its FFTs are most of the work, and a late component of small weight barely changes
-    their input. So a long orbit lets up to `_STALE_WEIGHT` of such components gather
-    between transforms, and meanwhile adds only the pair that each makes with the next.
+    Each such k is plus or minus one of `powers`. B2 is symmetric, so one entry serves both.
+
+    The FFTs are most of the work, and a late component of small weight barely changes
+    their input. So a long orbit postpones its FFT until the weights of such components add
+    up to `_MAX_PENDING_WEIGHT`. Meanwhile it accounts only for their pairwise interactions
+    with the next component.
     """
 
     def __init__(
@@ -139,19 +156,20 @@ class _Orbit:
     ) -> None:
         x = powers % np.uint64(modulus) / modulus
         self.kernel = x * (x - 1) + 1 / 6
-        self.transform = fft.rfft(self.kernel) * (1 if modulus <= 2 else 2)
+        points_per_entry = 1 if modulus <= 2 else 2  # k and -k, unless they coincide
+        self.transform = fft.rfft(self.kernel) * points_per_entry
         self.pairs = self._correlate(self.kernel)
         self.order = order
         # At each point, row l sums the products over the sets of l components so far.
         # Without order weights, one row sums over all sets.
         self.sums = np.zeros((1 if order is None else len(order), len(x)))
         self.sums[0] = 1
-        self.may_wait = order is None and len(x) > _SHORT_ORBIT
-        self.count, self.stale_weight = 0, 0.0
+        self.may_postpone = order is None and len(x) > _SHORT_ORBIT
+        self.n_components = 0
         self._refresh()
 
     def add(self, exponent: int, weight: float) -> None:
-        """Take in the component that is this power of the generator."""
+        """Append the component ``generator**exponent``."""
         term = np.roll(self.kernel, -exponent)
         term *= weight
         if self.order is None:
@@ -159,37 +177,46 @@ class _Orbit:
             self.sums[0] *= term
         for size in range(len(self.sums) - 1, 0, -1):
             self.sums[size] += term * self.sums[size - 1]
-        self.count += 1
-        self.stale_weight += weight
-        if self.may_wait and self.count > _EARLY and self.stale_weight < _STALE_WEIGHT:
+        self.n_components += 1
+        self.pending_weight += weight
+        if (
+            self.may_postpone
+            and self.n_components > _EXACT_COMPONENTS
+            and self.pending_weight < _MAX_PENDING_WEIGHT
+        ):
             self.increments += np.roll(self.pairs, exponent) * weight
         else:
             self._refresh()
 
     def _refresh(self) -> None:
-        """Work out what each power of the generator would add, at unit weight."""
+        """Compute what each candidate would add to the squared error, at unit weight."""
         q = self.sums[0] if self.order is None else self.order @ self.sums
-        self.increments, self.stale_weight = self._correlate(q), 0.0
+        self.increments: FloatArray = self._correlate(q)
+        self.pending_weight: float = 0.0
 
     def _correlate(self, q: FloatArray) -> FloatArray:
         return fft.irfft(fft.rfft(q).conj() * self.transform, len(q))
 
 
 class _Search:
-    """The state of a search for the rules of `least` to `n` points."""
+    """The state of a search for the rules of `min_points` to `n` points."""
 
-    def __init__(self, n: int, least: int, order: FloatArray | None) -> None:
+    def __init__(self, n: int, min_points: int, order: FloatArray | None) -> None:
         if n % 2 == 0:
+            generator = 5  # every odd residue modulo 2**m is plus or minus a power of 5
             moduli = [2**m for m in range(n.bit_length())]
-            generator, sizes = 5, [max(1, modulus // 4) for modulus in moduli]
+            sizes = [max(1, modulus // 4) for modulus in moduli]
         else:
-            moduli, generator, sizes = [1, n], _primitive_root(n), [1, n // 2]
-        self.n, self.powers = n, _powers(generator, sizes[-1], n)
+            generator = _primitive_root(n)
+            moduli = [1, n]
+            sizes = [1, n // 2]
+        self.n = n
+        self.powers = _powers(generator, sizes[-1], n)
         self.orbits = [
             _Orbit(self.powers[:size], modulus, order)
             for modulus, size in zip(moduli, sizes, strict=True)
         ]
-        self.skipped = max(1, sum(modulus < least for modulus in moduli))
+        self.skipped = max(1, sum(modulus < min_points for modulus in moduli))
         # The squared error of each rule that matters, times its number of points.
         self.errors = np.zeros(len(moduli) - self.skipped)
 
@@ -208,13 +235,16 @@ class _Search:
         return min(z, self.n - z)
 
     def _choose(self, increments: list[FloatArray], weight: float) -> int:
-        """Minimize the sum over the rules of the squared error, relative to its least."""
+        """Return the exponent of the candidate that is best over all the rules together.
+
+        Its score is the sum of the rules' squared errors, each divided by the smallest
+        that any candidate attains for that rule.
+        """
         score = np.zeros(1)
         for error, part in zip(self.errors, increments, strict=True):
             if (scale := error + weight * part.min()) > 0:
                 score = _add_periodic(score, part * (weight / scale))
-        # Some candidates tie by symmetry, and rounding should not choose among them.
-        return int(np.argmax(score <= score.min() + 1e-12 * abs(score[0])))
+        return int(np.argmax(score <= score.min() + _TIE_RTOL * abs(score[0])))
 
 
 def _add_periodic(short: FloatArray, long: FloatArray) -> FloatArray:

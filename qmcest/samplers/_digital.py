@@ -33,7 +33,8 @@ def digital_stream(
 ) -> Stream:
     """Randomize the sequence with (d, rows, columns) `matrices` that fit in 52 bits."""
     if base == 2:
-        places = np.uint64(1 << DIGITS - 1) >> np.arange(matrices.shape[1], dtype="u8")
+        rows = np.arange(matrices.shape[1], dtype=np.uint64)
+        places = np.uint64(1 << (DIGITS - 1)) >> rows
         return binary_stream(places @ matrices, randomize, key)
     if randomize == "shift":
         return ShiftedStream(_RadixStream(matrices, base, None, key), key)

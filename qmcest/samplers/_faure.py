@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qmcest._typing import WordArray
 from qmcest._validation import check_choice, check_int
 from qmcest.samplers import _gf1
 from qmcest.samplers._base import Sampler
@@ -28,7 +29,7 @@ class Faure(Sampler):
         Multiplies the digits of each coordinate by a factor, which breaks up the
         diagonal patterns of the first points. None gives Faure's original sequence.
         ``"gf1"`` searches for factors after the outline by Lemieux and Faure; they may
-        differ from those authors' own. The scrambles make factors needless.
+        differ from those authors' own. With a scramble, factors add nothing.
     randomize : {"lms", "owen", "digital_shift", "shift", None}, default="lms"
         As for :class:`Sobol`. All but ``"shift"`` keep one point in each box.
 
@@ -62,6 +63,9 @@ class Faure(Sampler):
             )
         return base
 
+    def _given_factors(self, base: int, d: int) -> WordArray:
+        return check_units("factors", self.factors, np.full(d, base, dtype=np.uint64))
+
     def _traits(self, d: int) -> Traits:
         self._check_dimension(d, MAX_DIMENSION)
         base = self._base(d)
@@ -69,7 +73,7 @@ class Faure(Sampler):
             check_choice("factors, unless integers,", self.factors, ("gf1", None))
             check_int("The base for factors='gf1'", base, high=_gf1.MAX_BASE)
         elif self.factors is not None:
-            check_units("factors", self.factors, np.full(d, base, dtype=np.uint64))
+            self._given_factors(base, d)
         return digital_traits(self.randomize, base, digits_in(base))
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
@@ -78,8 +82,5 @@ class Faure(Sampler):
         if isinstance(self.factors, str):
             matrices = scaled(matrices, _gf1.gf1_factors(base, d), base)
         elif self.factors is not None:
-            bases = np.full(d, base, dtype=np.uint64)
-            matrices = scaled(
-                matrices, check_units("factors", self.factors, bases), base
-            )
+            matrices = scaled(matrices, self._given_factors(base, d), base)
         return digital_stream(matrices, base, self.randomize, key)

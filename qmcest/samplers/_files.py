@@ -11,4 +11,4 @@ def read_point_set(path: _formats.FilePath) -> Sampler:
     found = _formats.read(path)
     if isinstance(found, _formats.LatticeFile):
         return Lattice(found.vector, n_points=found.n_points)
-    return DigitalNet._of(found)
+    return DigitalNet._from_net_file(found)

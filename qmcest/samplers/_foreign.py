@@ -1,4 +1,4 @@
-"""Points that other people's code makes: a subclass's, or a SciPy engine's."""
+"""Points from code outside the package: a user's subclass, or a SciPy engine."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -14,6 +14,11 @@ from qmcest._typing import FloatArray, IndexArray, WordArray
 from qmcest.samplers._pascal import pascal_powers, scaled
 
 MAX_BASE = 2**12  # the search takes time in proportion to base * d
+
+# A pair of coordinates is judged on its first _N_POINTS points, and each coordinate is
+# paired with the _WINDOW before it. The published outline of GF1 leaves both open. These
+# values reproduce most of Faure and Lemieux's multipliers for the Halton sequence, but it
+# is not verified that GF1 used them.
 _N_POINTS = 2500
 _WINDOW = 7
 
@@ -55,7 +60,8 @@ def _best_partner(
 ) -> int:
     """Return the row whose largest discrepancy with those in the window is least."""
     best, least = 0, np.inf
-    rank, places = np.empty(_N_POINTS, dtype=np.intp), np.arange(_N_POINTS)
+    rank = np.empty(_N_POINTS, dtype=np.intp)
+    places = np.arange(_N_POINTS)
     for k, y in enumerate(coordinates):
         rank[y.argsort()] = places
         largest = 0.0

@@ -35,7 +35,7 @@ default="permutation"
     multipliers : "rr2" or array-like of int, default=None
         A fixed permutation of the digits. Integers multiply the digits of each
         coordinate, modulo its prime. ``"rr2"`` is Kocis and Whiten's reverse-radix
-        permutation. With ``randomize="permutation"`` they are needless.
+        permutation. With ``randomize="permutation"`` they add nothing.
 
     Examples
     --------
@@ -62,7 +62,7 @@ default="permutation"
             check_choice(
                 "multipliers, unless integers,", self.multipliers, ("rr2", None)
             )
-            return np.zeros(d, dtype=np.uint64)  # the kernel's code for it
+            return np.zeros(d, dtype=np.uint64)  # the kernel reads 0 as "rr2"
         return check_units("multipliers", self.multipliers, first_primes(d))
 
     def _traits(self, d: int) -> Traits:
@@ -72,7 +72,8 @@ default="permutation"
         return Traits(randomized=self.randomize is not None, max_points=_max_points(d))
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
-        bases, multipliers = first_primes(d), self._multipliers(d)
+        bases = first_primes(d)
+        multipliers = self._multipliers(d)
         if self.randomize == "shift":
             return ShiftedStream(_HaltonStream(bases, multipliers, None, key), key)
         return _HaltonStream(bases, multipliers, self.randomize, key)

@@ -36,10 +36,11 @@ def check_integers(name: str, value: Any, ndims: tuple[int, ...] = (1,)) -> Word
 @lru_cache(maxsize=256)
 def prime_factors(n: int) -> tuple[int, ...]:
     """Return the prime factors of `n`, in rising order and with repeats."""
-    factors, p = [], 2
+    factors = []
+    p = 2
     while p <= math.isqrt(n):
         if n % p:
-            p += 1 + (p > 2)
+            p += 1 if p == 2 else 2
         else:
             factors.append(p)
             n //= p
@@ -54,7 +55,7 @@ def is_prime(n: int) -> bool:
 @lru_cache(maxsize=16)
 def first_primes(count: int) -> WordArray:
     """Return the first `count` primes."""
-    # Prime number k is below k (log k + log log k) from k = 6 on.
+    # The k-th prime is below k (log k + log log k) for k >= 6.
     k = max(count, 6)
     sieve = np.ones(int(k * math.log(k * math.log(k))) + 1, dtype=bool)
     for p in range(2, math.isqrt(len(sieve)) + 1):
@@ -99,5 +100,5 @@ def check_units(name: str, value: Any, bases: WordArray) -> WordArray:
 
 @lru_cache(maxsize=256)
 def digits_in(base: int, bits: int = 52) -> int:
-    """Return how many digits fit in so many bits."""
+    """Return the largest k with ``base**k <= 2**bits``. A float64 has 52 fraction bits."""
     return next(k for k in itertools.count() if base ** (k + 1) > 2**bits)

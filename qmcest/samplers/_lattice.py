@@ -19,6 +19,12 @@ from qmcest.samplers._prefixes import fewest_lattice_points
 from qmcest.samplers._protocol import MAX_POINTS, Stream, Traits
 from qmcest.samplers._shift import ShiftedStream
 
+# All the points lie on the closed curve t * vector modulo 1. Once their number is far
+# above the components, more of them only fill in that curve, and not the cube. A vector of
+# unknown size is trusted up to this multiple of its largest component. The value is a
+# choice: a smaller one would stop fits on sound vectors, a larger one would trust poor ones.
+_POINTS_PER_COMPONENT = 16
+
 
 class Lattice(Sampler):
     """A rank-1 lattice: the multiples of one vector, modulo 1.
@@ -124,12 +130,13 @@ class Lattice(Sampler):
                 f"The first {d} components of vector share the factor {factor} with the "
                 "number of points, so points would repeat. Check vector and n_points."
             )
-        # Far past the size of its components, a lattice only crowds onto a few lines.
-        unsized = n == MAX_POINTS and d > 1
+        useful_points = n
+        if n == MAX_POINTS and d > 1:
+            useful_points = _POINTS_PER_COMPONENT * int(vector.max())
         return Traits(
             randomized=self.randomize is not None,
             max_points=n,
-            useful_points=16 * int(vector.max()) if unsized else n,
+            useful_points=useful_points,
             extensible=_is_extensible(n),
             spectrum="fourier" if _is_extensible(n) else None,
             lattice=True,

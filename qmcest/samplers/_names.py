@@ -19,7 +19,7 @@ SAMPLERS: dict[str, type[Sampler]] = {
 
 
 def as_sampler(sampler: str | Sampler, name: str = "sampler") -> Sampler:
-    """Return a sampler of one's own, from a name or as a copy."""
+    """Return a new sampler: the default one of a name, or a clone of an instance."""
     if isinstance(sampler, Sampler):
         return clone(sampler)
     if isinstance(sampler, str) and sampler in SAMPLERS:

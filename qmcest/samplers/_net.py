@@ -38,7 +38,7 @@ class DigitalNet(Sampler):
         The number of rows, if the columns are integers. The default is the number of
         digits of the largest.
     interlacing : int, default=1
-        As for :class:`Sobol`, in base 2. Each coordinate takes so many of the matrices.
+        As for :class:`Sobol`, in base 2. Each coordinate takes this many of the matrices.
 
     Examples
     --------
@@ -54,7 +54,7 @@ class DigitalNet(Sampler):
     array([[0.25, 0.5 ]])
     """
 
-    interlacing = 1  # also for pickles from before there was a choice
+    interlacing = 1  # for older pickles, which lack the attribute
 
     def __init__(
         self,
@@ -89,16 +89,15 @@ class DigitalNet(Sampler):
         found = _formats.read(path)
         if not isinstance(found, _formats.NetFile):
             raise ValueError(f"{path} holds a lattice. Use Lattice.from_file.")
-        return cls._of(found)
+        return cls._from_net_file(found)
 
     @classmethod
-    def _of(cls, net: _formats.NetFile) -> Self:
-        made = cls(net.columns, net.base, n_digits=net.n_digits)
-        return (
-            made.set_params(interlacing=net.interlacing)
-            if net.interlacing > 1
-            else made
-        )
+    def _from_net_file(cls, net: _formats.NetFile) -> Self:
+        sampler = cls(net.columns, net.base, n_digits=net.n_digits)
+        # Set apart, since the constructor of a subclass may not take it.
+        if net.interlacing > 1:
+            sampler.set_params(interlacing=net.interlacing)
+        return sampler
 
     def to_file(self, path: _formats.FilePath) -> None:
         """Write the matrices, without a randomization, in LDData's ``dnet`` format.
@@ -111,8 +110,8 @@ class DigitalNet(Sampler):
             The file to write.
         """
         net = self._net()
-        whole = len(net.columns) // net.interlacing * net.interlacing
-        _formats.write_net(path, net._replace(columns=net.columns[:whole]))
+        n_used = len(net.columns) // net.interlacing * net.interlacing
+        _formats.write_net(path, net._replace(columns=net.columns[:n_used]))
 
     def _net(self) -> _formats.NetFile:
         """Check the matrices, and return them as column integers."""
@@ -124,16 +123,18 @@ class DigitalNet(Sampler):
                 f"interlacing={k} needs base 2, and {k} matrices for each coordinate, got "
                 f"base {base} and {len(given)} in all."
             )
-        largest, most = int(given.max()), digits_in(base, 64)
+        largest = int(given.max())
+        max_digits = digits_in(base, 64)
         if given.ndim == 3:
             check_int("Each digit in matrices", largest, high=base - 1)
-            rows = min(given.shape[1], most)
-            columns = _places(base, rows) @ given[:, :rows, :most]
+            rows = min(given.shape[1], max_digits)
+            columns = _places(base, rows) @ given[:, :rows, :max_digits]
             return _formats.NetFile(columns, base, rows, k)
         rows = next(r for r in itertools.count(1) if largest < base**r)
         if self.n_digits is not None:
-            rows = check_int("n_digits", self.n_digits, low=rows, high=max(rows, most))
-        return _formats.NetFile(given[:, :most], base, rows, k)
+            max_rows = max(rows, max_digits)
+            rows = check_int("n_digits", self.n_digits, low=rows, high=max_rows)
+        return _formats.NetFile(given[:, :max_digits], base, rows, k)
 
     def _traits(self, d: int) -> Traits:
         columns, base, _, k = self._net()
@@ -149,18 +150,17 @@ class DigitalNet(Sampler):
         columns, base, rows, k = self._net()
         columns = columns[: d * k, : digits_in(base)]
         if base == 2:
-            aligned = columns << np.uint64(64 - rows) >> np.uint64(64 - DIGITS)
+            # Move row 0 to the leading one of 52 bits, and drop any rows past those.
+            aligned = (columns << np.uint64(64 - rows)) >> np.uint64(64 - DIGITS)
             return binary_stream(aligned, self.randomize, key, k)
         return digital_stream(_digits(columns, base, rows), base, self.randomize, key)
 
 
 def _digits(columns: WordArray, base: int, rows: int) -> DigitArray:
     """Return the (d, rows, m) matrices of column integers, as far as 52 bits go."""
-    columns, places = columns[:, : digits_in(base)], _places(base, rows)
-    digits = [
-        (columns // p % base).astype(np.uint32) for p in places[: digits_in(base)]
-    ]
-    return np.stack(digits, axis=1)
+    columns = columns[:, : digits_in(base)]
+    places = _places(base, rows)[: digits_in(base)]
+    return np.stack([(columns // p % base).astype(np.uint32) for p in places], axis=1)
 
 
 def _places(base: int, rows: int) -> WordArray:

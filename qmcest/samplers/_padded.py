@@ -10,7 +10,8 @@ from qmcest.samplers._iid import UniformStream
 from qmcest.samplers._names import as_sampler
 from qmcest.samplers._protocol import Stream, Traits
 
-# Samplers derive their own keys from small counters, or from coordinate numbers.
+# The counter from which the key of the padding is derived. It is far from the small
+# counters and coordinate numbers from which the inner sampler derives its own keys.
 _PADDING = 2**63
 
 
@@ -23,8 +24,8 @@ class Padded(Sampler):
     Parameters
     ----------
     sampler : Sampler or str
-        The point set of the first coordinates. They are the points that it gives alone
-        for the same seed.
+        The point set of the first coordinates. With a built-in sampler, they are the
+        points that it gives alone for the same seed.
     n_dims : int
         How many coordinates it supplies, at most.
 

@@ -12,9 +12,12 @@ from qmcest.samplers._base import Sampler
 from qmcest.samplers._foreign import StoredStream, check_points
 from qmcest.samplers._protocol import MAX_POINTS, Stream, Traits
 
+# Randomized points keep this far from the faces: the gap between 1 and the float below it.
 _EDGE = 2.0**-53
-_SKIP = 2**20  # coordinates at a time, since most engines skip points by making them
-_IDLE_ENGINES = 8
+# An engine skips points by drawing them, about this many coordinates at a time.
+_SKIP_BATCH = 2**20
+# A stream keeps this many engines for reuse. More would save skipping, and cost memory.
+_MAX_IDLE_ENGINES = 8
 
 
 class ScipySampler(Sampler):
@@ -72,15 +75,17 @@ class ScipySampler(Sampler):
                 "random_state to sample() or to the estimator."
             )
         accepted = inspect.signature(kind).parameters
-        names = [name for name in ("rng", "seed") if name in accepted]
-        seed = {name: np.random.default_rng(key) for name in names[:1]}
-        return kind(d, **seed, **self.kwargs)
+        for name in ("rng", "seed"):
+            if name in accepted:
+                return kind(d, **{name: np.random.default_rng(key)}, **self.kwargs)
+        return kind(d, **self.kwargs)
 
     def _traits(self, d: int) -> Traits:
         engine = self._new_engine(d, 1)
         randomized = bool(getattr(engine, "scramble", True))
         if isinstance(engine, qmc.LatinHypercube) or self.kwargs.get("optimization"):
             return Traits(randomized, extensible=False)
+        # The other traits are inferred from a few points, with the same and another seed.
         first, again, other = (_EngineStream(self, d, key) for key in (1, 1, 2))
         whole = first.draw(4, 0)
         if not np.array_equal(whole, again.draw(4, 0)):
@@ -109,12 +114,19 @@ class ScipySampler(Sampler):
 
 
 class _EngineStream:
-    """Engines of one seed. A caller takes the nearest that is not past its start."""
+    """Random access to the points of an engine, which itself can only go forward.
+
+    Idle engines of the one seed are kept by position. A draw takes the furthest that is
+    not past its start, and skips from there. With `inside`, points avoid the cube's faces.
+    """
 
     def __init__(
         self, sampler: ScipySampler, d: int, key: int, inside: bool = False
     ) -> None:
-        self._sampler, self._d, self._key, self._inside = sampler, d, key, inside
+        self._sampler = sampler
+        self._d = d
+        self._key = key
+        self._inside = inside
         self._idle: dict[int, qmc.QMCEngine] = {}
 
     def fill(self, out: FloatArray, start: int) -> None:
@@ -125,12 +137,12 @@ class _EngineStream:
             return np.empty((0, self._d))
         engine = self._take(start)
         if isinstance(engine, qmc.Sobol) and start == 0 and n.bit_count() > 1:
-            # It warns of a first draw that is no power of 2, but this is only a piece.
+            # SciPy warns if the first draw is not a power of 2, but this is only a piece.
             drawn = np.vstack([engine.random(1), engine.random(n - 1)])
         else:
             drawn = engine.random(n)
         points = check_points(f"{type(engine).__name__}.random", drawn, n, self._d)
-        if len(self._idle) < _IDLE_ENGINES:
+        if len(self._idle) < _MAX_IDLE_ENGINES:
             self._idle[start + n] = engine
         return self._moved_inside(points, engine) if self._inside else points
 
@@ -139,18 +151,21 @@ class _EngineStream:
         position = max((k for k in self._idle.copy() if k <= start), default=0)
         engine = self._idle.pop(position, None)
         if engine is None:
-            engine, position = self._sampler._new_engine(self._d, self._key), 0
-        step = 1 << (_SKIP // self._d).bit_length()
+            engine = self._sampler._new_engine(self._d, self._key)
+            position = 0
+        step = 1 << (_SKIP_BATCH // self._d).bit_length()
         while position < start:
-            # Powers of 2, by drawing: Sobol.fast_forward fails with more than 32 bits.
-            count = min(step, 1 << (start - position).bit_length() - 1)
+            # Sobol.fast_forward fails with more than 32 bits, so draw the points instead,
+            # in powers of 2 to avoid SciPy's warning.
+            count = min(step, 1 << ((start - position).bit_length() - 1))
             engine.random(count)
             position += count
         return engine
 
     def _moved_inside(self, points: FloatArray, engine: qmc.QMCEngine) -> FloatArray:
         if isinstance(engine, qmc.Sobol):
-            # Its scramble stops at `bits` digits, which would bias every mean.
+            # SciPy's scramble stops at `bits` digits, which would bias every mean. Fill
+            # the digits after those at random.
             tail = np.empty((self._d, 1))
             uniform.fill_random(self._key, 0, tail)
             points = points + tail.T / engine.maxn

@@ -27,8 +27,8 @@ class Sobol(Sampler):
         the nested uniform scramble: it has the same variance and errors that are closer
         to normal, and takes longer. ``"shift"`` adds a random vector modulo 1.
     interlacing : int, default=1
-        Each coordinate interlaces the digits of so many of the sequence's, after they have
-        been scrambled (Dick, 2011). The error of a smooth integrand then falls as
+        Each coordinate interlaces the digits of this many scrambled coordinates of the
+        sequence (Dick, 2011). The error of a smooth integrand then falls as
         ``n**-(interlacing + 1/2)``, but that shows only in a few dimensions. At most 16.
 
     Examples
@@ -41,7 +41,7 @@ class Sobol(Sampler):
            [0.75, 0.25]])
     """
 
-    interlacing = 1  # also for pickles from before there was a choice
+    interlacing = 1  # for older pickles, which lack the attribute
 
     def __init__(self, randomize: str | None = "lms", *, interlacing: int = 1) -> None:
         self.randomize = randomize
@@ -53,7 +53,9 @@ class Sobol(Sampler):
         return digital_traits(self.randomize, 2, DIGITS)
 
     def _stream(self, d: int, key: int, size: int) -> Stream:
-        count = d * (k := int(self.interlacing))
+        k = int(self.interlacing)
+        count = d * k
+        # Rounding up to a power of 2 keeps the number of cached tables small.
         columns = _columns(min(1 << count.bit_length(), N_DIRECTIONS))[:count]
         return binary_stream(columns, self.randomize, key, k)
 

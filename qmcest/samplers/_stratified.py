@@ -41,7 +41,7 @@ class Stratified(Sampler):
 
 @lru_cache(maxsize=64)
 def _strata(size: int, d: int) -> WordArray:
-    """Deal the prime factors of `size`, largest first, to the coarsest axis."""
+    """Return the strata of each axis. Each prime factor goes to the coarsest so far."""
     primes = prime_factors(size)
     strata = np.ones(min(d, len(primes)), dtype=np.uint64)
     for prime in reversed(primes):
