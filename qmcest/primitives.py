@@ -14,7 +14,8 @@ from qmcest._validation import as_real_array
 
 __all__ = ["fwht", "kappa_map", "norm_ppf"]
 
-_SHORT = 2**12  # up to this length, aligning the result costs more than it saves
+# Up to this length, aligning the result or checking the memory costs more than it saves.
+_SHORT = 2**12
 
 
 def fwht(x: ArrayLike) -> FloatArray:
@@ -39,7 +40,7 @@ def fwht(x: ArrayLike) -> FloatArray:
     >>> fwht([1, 0, 1, 0])
     array([2., 2., 0., 0.])
     """
-    _require_room("x", x)
+    _require_memory_for("x", x)
     values = as_real_array("x", x)
     n = _check_length("x", values)
     rows = values.reshape(-1, n)
@@ -75,7 +76,7 @@ def kappa_map(coefficients: ArrayLike) -> IndexArray:
     >>> kappa_map([1.0, 0.1, 0.2, 0.7])
     array([0, 3, 2, 1])
     """
-    _require_room("coefficients", coefficients)
+    _require_memory_for("coefficients", coefficients)
     if np.iscomplexobj(coefficients):
         coefficients = np.abs(coefficients)
     size = np.abs(as_real_array("coefficients", coefficients))
@@ -111,16 +112,18 @@ def norm_ppf(u: ArrayLike) -> FloatArray:
     >>> norm_ppf([0.025, 0.5, 1.0])
     array([-1.95996398,  0.        ,         inf])
     """
-    _require_room("u", u)
+    _require_memory_for("u", u)
     out = np.array(as_real_array("u", u), order="K")
     normal.quantile(out.ravel(order="K")[np.newaxis], False)
-    return out[()]
+    return out[()]  # a scalar for a scalar
 
 
-def _require_room(name: str, value: ArrayLike) -> None:
+def _require_memory_for(name: str, value: ArrayLike) -> None:
     """Refuse an array, such as a broadcast one, whose float64 copy cannot be held."""
     if isinstance(value, np.ndarray) and value.size > _SHORT:
-        require_memory(8 * value.size, f"A result the size of {name}", "Pass less.")
+        require_memory(
+            8 * value.size, f"A result the size of {name}", "Pass a smaller array."
+        )
 
 
 def _check_length(name: str, values: FloatArray) -> int:

@@ -79,7 +79,9 @@ class Box(Measure):
         if not self._infinite and 0 < self._mass < np.inf:
             return Mapped(block, mass=self._mass)
 
-        logs, power = np.full(n, np.log(self._width).sum()), tail_power(len(uniforms))
+        # The weights vary, or the volume is beyond the range of floats: work in logs.
+        logs = np.full(n, np.log(self._width).sum())
+        power = tail_power(len(uniforms))
         for j, u in zip(self._infinite, ends_to_median(uniforms), strict=True):
             block[j], log_slope = to_interval(u, self.lower[j], self.upper[j], power)
             logs += log_slope

@@ -16,6 +16,9 @@ from qmcest.measures._gaussian import principal_factor
 # The kernel's cost grows with the odd factor of the number of dates. Past this one,
 # SciPy's transform is faster.
 _MAX_ODD_FACTOR = 511
+# Dates this close to an even grid count as on it. The value is a choice, well above the
+# rounding of linspace or arange.
+_EVEN_RTOL = 1e-12
 
 
 class Construction(Protocol):
@@ -48,7 +51,10 @@ class Bridge:
     def __init__(self, times: FloatArray) -> None:
         last = len(times) - 1
         t = [*times.tolist(), 0.0]  # index -1 is the start, where the path is 0
-        dates, weights = [(last, -1, -1)], [(0.0, 0.0, t[last] ** 0.5)]
+        # For each coordinate: the date that it sets and that date's two known neighbours,
+        # and the weights of those neighbours and of the coordinate itself.
+        dates = [(last, -1, -1)]
+        weights = [(0.0, 0.0, t[last] ** 0.5)]
         gaps = deque([(-1, last)])
         while gaps:
             left, right = gaps.popleft()
@@ -61,7 +67,8 @@ class Bridge:
                     (after / span, before / span, (before * after / span) ** 0.5)
                 )
                 gaps += [(left, middle), (middle, right)]
-        self.dates, self.weights = np.array(dates, dtype=np.intp), np.array(weights)
+        self.dates = np.array(dates, dtype=np.intp)
+        self.weights = np.array(weights)
 
     def __call__(self, z: FloatArray) -> FloatArray:
         out = empty_block(*z.shape)
@@ -96,16 +103,17 @@ class SineSeries:
     """A line to the last of d even dates, plus sines that vanish at both ends."""
 
     def __init__(self, times: FloatArray) -> None:
-        d, angles = len(times), np.arange(len(times)) * np.pi / len(times)
+        d = len(times)
+        angles = np.arange(d) * np.pi / d
         # The bridge's inverse covariance is a second difference, whose eigenvectors
         # are these sines.
         sizes = 1 / (2**0.5 * d * np.sin(angles[1:] / 2))
         self.sizes = times[-1] ** 0.5 * np.append(1.0, sizes)
         self.secants = 0.5 / np.cos(angles[: (d + 1) // 2])
-        leaf = d // (d & -d)
+        odd = d // (d & -d)  # d without its factors of 2
         self.sines = None
-        if leaf <= _MAX_ODD_FACTOR:
-            self.sines = np.sin(np.outer(range(leaf), range(leaf)) * np.pi / leaf)
+        if odd <= _MAX_ODD_FACTOR:
+            self.sines = np.sin(np.outer(range(odd), range(odd)) * np.pi / odd)
 
     def __call__(self, z: FloatArray) -> FloatArray:
         if self.sines is not None:
@@ -124,7 +132,8 @@ class SineSeries:
 
 def principal_components(times: FloatArray) -> Construction:
     """Use the eigenvectors of the covariance min(s, t), largest eigenvalue first."""
-    d = _require_room("pca", times)
+    d = len(times)
+    _require_dense_memory("pca", d)
     if not evenly_spaced(times):
         return DenseFactor(principal_factor(np.minimum.outer(times, times)))
     # The inverse covariance is a second difference, so these are sines.
@@ -137,7 +146,8 @@ def hybrid_components(times: FloatArray) -> Construction:
     """Use the last date first, then the principal components of the bridge to it."""
     if evenly_spaced(times):
         return SineSeries(times)
-    d = _require_room("hybrid_pca", times)
+    d = len(times)
+    _require_dense_memory("hybrid_pca", d)
     inner, end = times[:-1], times[-1]
     factor = np.zeros((d, d))
     factor[:, 0] = times / end**0.5
@@ -147,17 +157,16 @@ def hybrid_components(times: FloatArray) -> Construction:
     return DenseFactor(factor)
 
 
-def _require_room(name: str, times: FloatArray) -> int:
-    d = len(times)
+def _require_dense_memory(name: str, d: int) -> None:
+    """Allow for the six or so (d, d) arrays that factoring a covariance takes."""
     request = f"construction={name!r} on {d:,} dates"
-    require_memory(48 * d * d, request, "Use 'bridge' instead.")
-    return d
+    require_memory(6 * 8 * d * d, request, "Use 'bridge' instead.")
 
 
 def evenly_spaced(times: FloatArray) -> bool:
     """Tell whether the dates are the multiples of the first, up to rounding."""
     even = np.arange(1, len(times) + 1) * (times[-1] / len(times))
-    return bool(np.abs(times / even - 1).max() < 1e-12)
+    return bool(np.abs(times / even - 1).max() < _EVEN_RTOL)
 
 
 CONSTRUCTIONS: dict[str, Callable[[FloatArray], Construction]] = {

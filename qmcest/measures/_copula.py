@@ -13,7 +13,12 @@ from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_real
 from qmcest.base._cube import BELOW_ONE
 from qmcest.base._measure import Measure, warn_of_other_inputs
-from qmcest.measures._gaussian import Gaussian, check_covariance, is_diagonal
+from qmcest.measures._gaussian import (
+    CORRELATION_ATOL,
+    Gaussian,
+    check_covariance,
+    is_diagonal,
+)
 from qmcest.measures._marginals import Marginals, check_distributions
 from qmcest.measures._student import StudentT
 
@@ -107,7 +112,7 @@ def _check_correlation(correlation: ArrayLike, d: int) -> FloatArray:
             f"of the marginals, got {given.shape}."
         )
     matrix = check_covariance("correlation", given)
-    if np.abs(np.diagonal(matrix) - 1).max() > 1e-8:
+    if np.abs(np.diagonal(matrix) - 1).max() > CORRELATION_ATOL:
         raise ValueError(
             "correlation must have ones on its diagonal. Divide a covariance by the "
             "standard deviations: the marginals set the scales."

@@ -9,8 +9,9 @@ from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array
 from qmcest.base._measure import Measure, warn_of_other_inputs
 
-# How far rounding may take a correlation matrix from symmetric and semidefinite.
-_SLACK = 1e-8
+# The rounding error that an entry of a correlation matrix may have. It is a choice, about
+# the square root of the machine epsilon: computed matrices pass, and mistyped ones do not.
+CORRELATION_ATOL = 1e-8
 
 
 class Gaussian(Measure):
@@ -53,7 +54,8 @@ class Gaussian(Measure):
         self._factor = None if independent else principal_factor(self.cov)
 
     def _rebuild(self) -> None:
-        if self.cov.shape == (1,):  # it was one number, or may as well have been
+        # A scalar variance is stored with shape (1,), and must broadcast again.
+        if self.cov.shape == (1,):
             vars(self)["cov"] = self.cov.item()
         super()._rebuild()
 
@@ -83,13 +85,18 @@ class Gaussian(Measure):
 def check_mean_and_matrix(
     mean: ArrayLike, cov: ArrayLike, name: str
 ) -> tuple[FloatArray, FloatArray]:
-    """Accept a mean, and a matrix with some name or its diagonal, and broadcast the mean."""
+    """Accept a mean and a covariance matrix or its diagonal, and broadcast the mean.
+
+    `name` is what the caller's own signature calls `cov`.
+    """
     mean, cov = align_labels(mean=mean, **{name: cov})
     centre = check_array("mean", mean)
     if as_real_array(name, cov).ndim > 1:
         matrix = check_covariance(name, cov)
-    elif ((matrix := check_array(name, cov)) < 0).any():
-        raise ValueError(f"{name} must not hold a negative variance.")
+    else:
+        matrix = check_array(name, cov)
+        if (matrix < 0).any():
+            raise ValueError(f"{name} must not hold a negative variance.")
     if len(centre) != len(matrix) and np.ndim(mean) and np.ndim(cov):
         raise ValueError(
             f"mean has {len(centre)} coordinates but {name} has {len(matrix)}."
@@ -103,10 +110,11 @@ def check_covariance(name: str, cov: ArrayLike) -> FloatArray:
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, got shape {matrix.shape}.")
     correlation, _ = _correlation(matrix)
-    if np.abs(correlation - correlation.T).max() > _SLACK:
+    if np.abs(correlation - correlation.T).max() > CORRELATION_ATOL:
         raise ValueError(f"{name} must be symmetric.")
+    # An error of e in each entry moves an eigenvalue by at most d * e.
     lowest = np.linalg.eigvalsh(correlation)[0]
-    if lowest < -_SLACK * len(matrix):
+    if lowest < -CORRELATION_ATOL * len(matrix):
         raise ValueError(
             f"{name} must be positive semidefinite, but scaled to unit variances it "
             f"has the eigenvalue {lowest:.3g}. Check the correlations."
@@ -118,7 +126,7 @@ def is_diagonal(cov: FloatArray) -> bool:
     """Tell whether the correlations of a covariance matrix are only rounding errors."""
     correlation, _ = _correlation(cov)
     np.fill_diagonal(correlation, 0)
-    return bool(np.abs(correlation).max() <= _SLACK)
+    return bool(np.abs(correlation).max() <= CORRELATION_ATOL)
 
 
 def principal_factor(cov: FloatArray) -> FloatArray:
@@ -129,15 +137,18 @@ def principal_factor(cov: FloatArray) -> FloatArray:
     """
     correlation, scale = _correlation(cov)
     values, vectors = np.linalg.eigh(correlation)
+    # This is the threshold of numpy.linalg.matrix_rank.
     values[values < len(cov) * np.finfo(float).eps * values[-1]] = 0
     factor = scale[:, np.newaxis] * vectors * np.sqrt(values)
     factor = factor @ np.linalg.svd(factor)[2].T
-    # LAPACK builds differ in the signs that they return.
+    # LAPACK builds differ in the signs that they return, so fix each by a weighted sum.
+    # The weights are unequal, since the plain sum of a component is often 0.
     weights = np.sqrt(np.arange(1, len(cov) + 1))
     return np.ascontiguousarray(factor * np.where(weights @ factor < 0, -1.0, 1.0))
 
 
 def _correlation(cov: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the correlations and the standard deviations, some of which may be 0."""
     scale = np.sqrt(np.abs(np.diagonal(cov)))
     divisor = np.where(scale > 0, scale, scale.max() or 1.0)
     return cov / divisor / divisor[:, np.newaxis], scale

@@ -4,20 +4,26 @@ import numpy as np
 
 from qmcest._typing import FloatArray, Value
 
+# No built-in sampler gives a smaller positive coordinate, and a far smaller one overflows.
+_SMALLEST_UNIFORM = 2.0**-64
+
 
 def ends_to_median(u: FloatArray) -> FloatArray:
-    """Apply the rule for unrandomized points, in place: 0 and 1 map to the median."""
+    """Replace 0 and 1 by 1/2, in place.
+
+    Unrandomized points have such coordinates, which a map might send to infinity.
+    """
     u[(u == 0) | (u == 1)] = 0.5
     return u
 
 
 def tail_power(n_infinite: int) -> float:
-    """Return the power p of the odds that infinite sides use, if there are so many.
+    """Return the `power` p for `to_interval`, in a domain with this many infinite sides.
 
     The points have a density that falls like ``|x|**-(1 + 1/p)``. A larger p bounds the
     weighted values of slower tails and puts more points on a far bump, but leaves fewer
     near the origin. That cost multiplies over the sides, so they share the excess over
-    Cauchy's tail, which has p = 1.
+    Cauchy's tail, which has p = 1. The total excess of 1 is a choice.
     """
     return 1 + 1 / max(n_infinite, 1)
 
@@ -33,6 +39,7 @@ def to_interval(
     """
     below, above = np.isinf(lower), np.isinf(upper)
     if below.any() != below.all() or above.any() != above.all():
+        # The points have different kinds of interval, so map each kind on its own.
         x, logs = np.empty((2, len(u)))
         low, high, kinds = np.broadcast_arrays(lower, upper, below + 2 * above)
         for same in (kinds == kind for kind in np.unique(kinds)):
@@ -41,10 +48,12 @@ def to_interval(
 
     if not (below.any() or above.any()):
         width = np.subtract(upper, lower)
-        x, logs = lower + width * u, np.broadcast_to(np.log(width), len(u))
+        x = lower + width * u
+        logs = np.broadcast_to(np.log(width), len(u))
     else:
-        u = np.maximum(u, 2.0**-64)  # no sampler goes lower, and far lower overflows
-        t, slope = power * np.log(u / (1 - u)), power / (u * (1 - u))
+        u = np.maximum(u, _SMALLEST_UNIFORM)
+        t = power * np.log(u / (1 - u))
+        slope = power / (u * (1 - u))
         if below.any() and above.any():
             return np.sinh(t), np.log(slope * np.cosh(t))
         x = lower + np.exp(t) if above.any() else upper - np.exp(-t)

@@ -58,7 +58,8 @@ class Region(Measure):
         self._n_infinite = sum(a == -np.inf or b == np.inf for a, b in self.limits)
 
     def _transform(self, block: FloatArray) -> Mapped:
-        logs, power = np.zeros(block.shape[1]), tail_power(self._n_infinite)
+        logs = np.zeros(block.shape[1])
+        power = tail_power(self._n_infinite)
         # Only points inside the region so far go on, since limits may be undefined outside.
         inside: Any = slice(None)
         for j, u in enumerate(ends_to_median(block)):
@@ -74,7 +75,8 @@ class Region(Measure):
                 logs[rows[~kept]] = -np.inf
                 if not kept.any():
                     break
-                lower, upper, inside = lower[kept], upper[kept], rows[kept]
+                lower, upper = lower[kept], upper[kept]
+                inside = rows[kept]
             u[inside], log_slope = to_interval(u[inside], lower, upper, power)
             logs[inside] += log_slope
         return Mapped(block, logs)
@@ -108,7 +110,7 @@ def _as_number(value: Any) -> float:
 
 
 def _evaluate(name: str, limit: Limit, earlier: FloatArray) -> Value:
-    """Return a limit at a (j, n) block of the earlier coordinates, which is left alone."""
+    """Evaluate a limit on a copy of the (j, n) block of the earlier coordinates."""
     if not callable(limit):
         return limit
     j, n = earlier.shape
@@ -118,7 +120,8 @@ def _evaluate(name: str, limit: Limit, earlier: FloatArray) -> Value:
     )
     try:
         values = as_real_array(f"The result of {name}", limit(earlier.copy().T))
-        # One number will do for a constant, but not from a sum that lacks its axis.
+        # A scalar result may be a constant, or a reduction that lacks axis=1. Only a
+        # constant is the same for the first point alone.
         constant = values.ndim == 0 and np.array_equal(
             values, limit(earlier[:, :1].copy().T), equal_nan=True
         )

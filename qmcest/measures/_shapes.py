@@ -12,6 +12,8 @@ from qmcest.measures._intervals import ends_to_median
 
 # Up to this dimension a sphere has an area-preserving map in closed form.
 _MAX_POLAR = 4
+# exp(x) is a normal float for |x| up to 708. A volume beyond this is kept as a log.
+_MAX_LOG_VOLUME = 700
 
 
 class Shape(Measure):
@@ -23,7 +25,7 @@ class Shape(Measure):
 
     def _transform(self, block: FloatArray) -> Mapped:
         points = self._map(ends_to_median(block))
-        if abs(self._log_volume) < 700:
+        if abs(self._log_volume) < _MAX_LOG_VOLUME:
             return Mapped(points, mass=math.exp(self._log_volume))
         return Mapped(points, np.full(points.shape[1], self._log_volume))
 
@@ -108,7 +110,7 @@ class Sphere(Shape):
 
     def __init__(self, d: int) -> None:
         self.d = d = check_size("d", d, "dimension")
-        self.dimension = d - (1 < d <= _MAX_POLAR)
+        self.dimension = d - 1 if 1 < d <= _MAX_POLAR else d
         self._log_volume = math.log(2) + d / 2 * math.log(math.pi) - math.lgamma(d / 2)
 
     def _map(self, block: FloatArray) -> FloatArray:
@@ -119,7 +121,7 @@ class Sphere(Shape):
             return _circle(u)
         if self.d == 3:  # Archimedes: the height is uniform
             return np.vstack([2 * np.sqrt(u * (1 - u)) * _circle(block[1]), 2 * u - 1])
-        if self.d == 4:  # Hopf: so is the squared length of the first two coordinates
+        if self.d == 4:  # Hopf: x[0]**2 + x[1]**2 is uniform
             radii = np.sqrt([u, 1 - u])
             return np.vstack([radii[j] * _circle(block[j + 1]) for j in range(2)])
         z = to_normals(block)
@@ -158,7 +160,7 @@ class Ball(Shape):
     def __init__(self, d: int) -> None:
         self._sphere = Sphere(d)
         self.d = self._sphere.d
-        self.dimension = self._sphere.dimension + (self.d > 1)
+        self.dimension = 1 if self.d == 1 else 1 + self._sphere.dimension
         self._log_volume = self._sphere._log_volume - math.log(self.d)
 
     def _map(self, block: FloatArray) -> FloatArray:
