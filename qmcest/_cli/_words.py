@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from qmcest._cli._catalogue import PROBLEMS, SAMPLERS, Catalogue
-from qmcest._validation import check_int
 from qmcest.base._problem import Problem
+from qmcest.diagnostics._points import check_replicate_size
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._files import read_point_set
-from qmcest.samplers._protocol import MAX_POINTS
 
 _MOST_SIZES = 100_000
 
@@ -64,7 +63,7 @@ def read_sizes(words: list[str]) -> list[int]:
         raise ValueError(
             f"There can be at most {_MOST_SIZES:,} sizes. Take longer steps."
         )
-    return [check_int("A size", n, low=1, high=MAX_POINTS) for n in sizes]
+    return [check_replicate_size("A size", n) for n in sizes]
 
 
 def describe(catalogue: Catalogue) -> str:

@@ -10,17 +10,15 @@ from sklearn.base import clone
 from qmcest._limits import check_size
 from qmcest._random import as_key, derive_key
 from qmcest._typing import FloatArray, RandomState, Value
-from qmcest._validation import check_int
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._comparison import SamplerComparison
-from qmcest.diagnostics._pick_freeze import N_REPLICATES, sobol_in
+from qmcest.diagnostics._points import N_REPLICATES, check_replicate_size, sobol_in
 from qmcest.estimators._evaluator import Evaluator, PointSets
 from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.problems._integral import check_exact
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
-from qmcest.samplers._protocol import MAX_POINTS
 from qmcest.samplers._scipy import ScipySampler
 
 
@@ -48,7 +46,7 @@ def compare_samplers(
     samplers : dict or list
         Samplers or their names, by label. In a list they label themselves.
     n_points : int or list of int
-        The sizes. The results keep their order.
+        The sizes, of at most 2**40. The results keep their order.
     n_replicates : int, default=25
         The number of randomizations of each sampler. With 0, only the unrandomized
         points run.
@@ -228,7 +226,7 @@ def _unrandomized(sampler: Sampler, d: int, n: int) -> Sampler | None:
 
 def _check_sizes(n_points: int | Iterable[int]) -> list[int]:
     given = n_points if isinstance(n_points, Iterable) else [n_points]
-    sizes = [check_int("Each of n_points", n, low=1, high=MAX_POINTS) for n in given]
+    sizes = [check_replicate_size("Each of n_points", n) for n in given]
     if not sizes:
         raise ValueError("n_points must hold at least one size.")
     return sizes

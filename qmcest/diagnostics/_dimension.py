@@ -11,13 +11,13 @@ from qmcest._validation import check_real
 from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._interactions import MAX_GROUPS, Groups, order_tails
 from qmcest.diagnostics._pick_freeze import (
-    N_REPLICATES,
     PickFreeze,
     Scaled,
     Shares,
     check_n_points,
     no_variance,
 )
+from qmcest.diagnostics._points import N_REPLICATES
 from qmcest.estimators._evaluator import Evaluator
 
 

@@ -7,31 +7,21 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from qmcest._typing import FloatArray
-from qmcest._validation import check_int
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
+from qmcest.diagnostics._points import N_REPLICATES, check_replicate_size, sobol_in
 from qmcest.estimators._diagnosis import unseen_mass
 from qmcest.estimators._evaluator import Evaluator, PointSets
-from qmcest.samplers._base import Sampler
-from qmcest.samplers._directions import N_DIRECTIONS
-from qmcest.samplers._padded import Padded
-from qmcest.samplers._sobol import Sobol
 
-N_REPLICATES = 16
 _QUANTILE = stdtrit(N_REPLICATES - 1, 0.995)
-
-
-def sobol_in(dimension: int) -> Sampler:
-    """Return scrambled Sobol' points, padded if they run out of coordinates."""
-    return Sobol() if dimension <= N_DIRECTIONS else Padded(Sobol(), N_DIRECTIONS)
 
 
 def check_n_points(n_points: int | None, d: int) -> int:
     """Accept the size of a replicate, or choose one whose cost hardly depends on d."""
     if n_points is None:
         return min(max(2**24 >> (d * d - 1).bit_length(), 2**6), 2**12)
-    return check_int("n_points", n_points, low=2)
+    return check_replicate_size("n_points", n_points, low=2)
 
 
 class Scaled(NamedTuple):

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from qmcest._typing import FloatArray, Value
 from qmcest._warnings import warn
-from qmcest.diagnostics._pick_freeze import N_REPLICATES, PickFreeze, Scaled, Shares
+from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled, Shares
+from qmcest.diagnostics._points import N_REPLICATES
 from qmcest.estimators._adaptive import AdaptiveCVCubature
 from qmcest.estimators._evaluator import Evaluator
 from qmcest.problems._function_of_integrals import FunctionOfIntegrals

@@ -13,13 +13,9 @@ from qmcest._validation import check_bool, check_int, check_real
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._indices_display import SobolIndicesDisplay
-from qmcest.diagnostics._pick_freeze import (
-    N_REPLICATES,
-    Scaled,
-    check_n_points,
-    no_variance,
-)
+from qmcest.diagnostics._pick_freeze import Scaled, check_n_points, no_variance
 from qmcest.diagnostics._plotting import check_output
+from qmcest.diagnostics._points import N_REPLICATES
 from qmcest.diagnostics._radial import Radial
 from qmcest.estimators._evaluator import Evaluator
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from qmcest._typing import FloatArray
 from qmcest._validation import check_bool, check_real
-from qmcest.diagnostics._pick_freeze import sobol_in
+from qmcest.diagnostics._points import sobol_in
 from qmcest.finance._model import Model, growth_of
 from qmcest.finance._user_model import as_model
 from qmcest.measures import BrownianMotion

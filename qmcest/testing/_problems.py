@@ -13,7 +13,7 @@ from qmcest.base._cube import dimension_of
 from qmcest.base._measure import UserMeasure
 from qmcest.base._problem import as_levels, as_problem
 from qmcest.diagnostics._levels import check_levels
-from qmcest.diagnostics._pick_freeze import sobol_in
+from qmcest.diagnostics._points import sobol_in
 from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.samplers import IID
 from qmcest.testing._rules import Rules, sent_to_a_worker

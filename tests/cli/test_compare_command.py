@@ -83,6 +83,11 @@ def test_every_problem_runs_with_every_sampler(name):
     assert all(float(row["rmse"]) > 0 for row in rows("t.csv"))
 
 
+def test_an_absurd_size_is_refused():
+    with pytest.raises(ValueError, match="A size must be at most"):
+        read_sizes(["2^50"])
+
+
 def test_words():
     words = ["7", "1e3", "3^2", "2^2..2^4", "10:35:10"]
     assert read_sizes(words) == [7, 1000, 9, 4, 8, 16, 10, 20, 30]

@@ -159,3 +159,11 @@ def test_refusals(function):
 def test_bad_proportion(proportion):
     with pytest.raises(ValueError, match="proportion"):
         effective_dimension(SobolG([1]), proportion)
+
+
+@pytest.mark.parametrize("diagnostic", [sobol_indices, effective_dimension])
+@pytest.mark.parametrize("n_points", [2**50, 2**70])
+def test_an_absurd_size_is_refused_before_any_work(diagnostic, n_points):
+    problem = Integral(lambda x: pytest.fail("evaluated"), 2)
+    with pytest.raises(ValueError, match="n_points must be at most"):
+        diagnostic(problem, n_points=n_points)

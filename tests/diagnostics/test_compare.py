@@ -184,6 +184,7 @@ def test_csv_columns_and_labels(tmp_path):
         ({"n_points": []}, "at least one size"),
         ({"n_points": [4, 0]}, "at least 1"),
         ({"n_points": 2.5}, "integer"),
+        ({"n_points": [4, 2**50]}, "n_points must be at most 1,099,511,627,776"),
         ({"n_replicates": -1}, "n_replicates"),
         ({"exact": np.nan}, "exact must be finite"),
     ],
