@@ -100,6 +100,8 @@ def compare_samplers(
         )
     else:
         error = np.zeros_like(truth) if isinstance(truth, np.ndarray) else 0.0
+    if np.ndim(truth) > 1:  # the estimates have all their outputs on one axis
+        truth, error = np.ravel(truth), np.ravel(error)
     result = SamplerComparison(sizes, estimates, truth, error)
     if blurred := [label for label in plans if (result.rmse[label] < error).any()]:
         warn(

@@ -40,7 +40,7 @@ class SamplerComparison:
 
     It prints as a table, and has the methods ``plot(measure=None, *, output=0,
     ax=None)`` and ``to_csv(path)``. For a problem with several outputs, the values gain
-    a last axis.
+    a last axis, along which an array of outputs is flattened.
 
     Attributes
     ----------

@@ -198,3 +198,18 @@ def test_bad_arguments_are_found_before_any_work(options, message):
 def test_exact_must_fit_the_outputs():
     with pytest.raises(ValueError, match="each of the 2 outputs"):
         compare_samplers(Integral(lambda x: x, 2), "sobol", 8, exact=0.5)
+
+
+@pytest.mark.parametrize("shape", [(2, 1), (2, 2)])
+@pytest.mark.parametrize("given", [True, False])
+def test_outputs_with_several_axes_are_compared_as_flat_ones(shape, given):
+    means = np.arange(1, np.prod(shape) + 1) / 2
+
+    def compare(exact):
+        problem = Integral(lambda x: np.multiply.outer(2 * x[:, 0], exact), 1)
+        exact = exact if given else None
+        return compare_samplers(problem, "iid", [8, 32], exact=exact, random_state=0)
+
+    shaped, flat = compare(means.reshape(shape)), compare(means)
+    assert_allclose(shaped.rmse["iid"], flat.rmse["iid"])
+    assert repr(shaped) == repr(flat)
