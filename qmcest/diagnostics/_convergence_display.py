@@ -7,7 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcest.diagnostics._plotting import check_output, fitted_estimator, get_axes
+from qmcest.diagnostics._plotting import (
+    check_output,
+    fitted_estimator,
+    get_axes,
+    plain_text,
+)
 
 # Seven markers and matplotlib's ten colours tell seventy lines apart.
 _MARKERS = "os^DvPX"
@@ -116,8 +121,8 @@ class ConvergenceDisplay:
             shown = np.where((y > 0) & (y < np.inf), y, np.nan)[order]
             (line,) = ax.plot(self.n_points[order], shown, marker=marker, markersize=4)
             if not np.isnan(shown).all():
-                # A label is plain text: "$" starts no formula, and "_" hides nothing.
-                text = str(label).replace("$", r"\$")
+                text = plain_text(label)
+                # A legend leaves out any label that starts with an underscore.
                 line.set_label(f" {text}" if text.startswith("_") else text)
                 self.lines_[label] = line
         if self.floor is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcest._validation import as_real_array
-from qmcest.diagnostics._plotting import get_axes
+from qmcest.diagnostics._plotting import get_axes, plain_text
 
 _MOST_LABELS = 30
 
@@ -94,7 +94,7 @@ class SobolIndicesDisplay:
             )
         ]
         step = 1 + (len(places) - 1) // _MOST_LABELS
-        ax.set_yticks(places[::step], self.names[::step])
+        ax.set_yticks(places[::step], [plain_text(name) for name in self.names[::step]])
         ax.set(xlabel="share of the variance", ylim=(len(places) - 0.5, -0.5))
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         self.ax_, self.figure_ = ax, ax.figure

@@ -26,6 +26,11 @@ def get_axes(ax: Any) -> Any:
     return import_pyplot().subplots(layout="constrained")[1] if ax is None else ax
 
 
+def plain_text(label: Any) -> str:
+    """Escape a label, so that matplotlib reads no formula between dollar signs."""
+    return str(label).replace("$", r"\$")
+
+
 def fitted_estimator(estimator: Any) -> Any:
     """Return a fitted estimator, which may be the last step of a pipeline."""
     while isinstance(estimator, Pipeline):

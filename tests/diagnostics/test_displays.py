@@ -11,6 +11,7 @@ from qmcest import AdaptiveCVCubature, Integral, ReplicatedRQMCCV
 from qmcest.diagnostics import (
     ConvergenceDisplay,
     ProjectionDisplay,
+    SobolIndicesDisplay,
     SpectrumDisplay,
     compare_samplers,
 )
@@ -96,3 +97,8 @@ def test_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         ProjectionDisplay(np.eye(2)).plot()
+
+
+def test_names_of_inputs_are_plain_text():
+    display = SobolIndicesDisplay([0.1], [0.2], names=["cost_$ per sale_$"]).plot()
+    display.figure_.canvas.draw()
