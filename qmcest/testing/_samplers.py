@@ -3,7 +3,9 @@
 import numpy as np
 from sklearn.base import clone
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
+from qmcest._validation import check_int
 from qmcest.samplers import Sampler
 from qmcest.testing._rules import Rules, sent_to_a_worker
 
@@ -36,6 +38,8 @@ def check_sampler(sampler: Sampler, *, d: int = 2, n: int = 16) -> None:
     >>> from qmcest.testing import check_sampler
     >>> check_sampler(Halton())
     """
+    d = check_size("d", d, "dimension")
+    n = check_int("n", n, low=1)
     rules = Rules(sampler, Sampler)
     with rules.trying(
         "sample must return (n, d) points of the cube, from the seed alone"

@@ -245,3 +245,9 @@ def test_a_broken_sampler_is_found(sample, rule):
 def test_a_class_is_no_instance(check):
     with pytest.raises(AssertionError, match="instance"):
         check(problems.Keister)
+
+
+@pytest.mark.parametrize("name", ["d", "n"])
+def test_a_bad_size_is_not_blamed_on_the_sampler(name):
+    with pytest.raises(ValueError, match=f"{name} must be at least 1"):
+        check_sampler(samplers.Sobol(), **{name: 0})
