@@ -205,9 +205,9 @@ def test_exact_must_fit_the_outputs():
 def test_outputs_with_several_axes_are_compared_as_flat_ones(shape, given):
     means = np.arange(1, np.prod(shape) + 1) / 2
 
-    def compare(exact):
-        problem = Integral(lambda x: np.multiply.outer(2 * x[:, 0], exact), 1)
-        exact = exact if given else None
+    def compare(truth):
+        problem = Integral(lambda x: np.multiply.outer(2 * x[:, 0], truth), 1)
+        exact = truth if given else None
         return compare_samplers(problem, "iid", [8, 32], exact=exact, random_state=0)
 
     shaped, flat = compare(means.reshape(shape)), compare(means)
