@@ -21,13 +21,20 @@ from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
 from qmcest.samplers._scipy import ScipySampler
 
+DEFAULT_REPLICATES = 25
+# The smallest replicate of a computed reference. It is a choice: this many points cost
+# little, and make the reference far better than small sizes need.
+_MIN_REFERENCE_POINTS = 2**14
+# The points that are drawn to see whether a sampler is deterministic.
+_PROBE_POINTS = 16
+
 
 def compare_samplers(
     problem: Problem,
     samplers: Mapping[Any, str | Sampler] | Iterable[str | Sampler],
     n_points: int | Iterable[int],
     *,
-    n_replicates: int = 25,
+    n_replicates: int = DEFAULT_REPLICATES,
     exact: ArrayLike | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -80,20 +87,19 @@ def compare_samplers(
     >>> round(result.rate["Monte Carlo"], 1), result.rate["Sobol'"] > 1
     (0.5, True)
     """
-    problem, key = as_problem(problem, "problem"), as_key(random_state)
+    problem = as_problem(problem, "problem")
+    key = as_key(random_state)
     sizes = _check_sizes(n_points)
     n_replicates = check_size("n_replicates", n_replicates, "replicates", low=0)
     truth = problem.exact if exact is None else check_exact(exact)
     plans = {
         label: _Plan.check(label, sampler, problem.dimension, sizes, n_replicates)
-        for label, sampler in _label(samplers).items()
+        for label, sampler in _by_label(samplers).items()
     }
     with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
         evaluator.expect(sum(plan.cost for plan in plans.values()))
-        run = _Runner(problem, evaluator, derive_key(key, 0), truth)
-        estimates = {
-            label: run.both_forms(label, plan) for label, plan in plans.items()
-        }
+        runner = _Runner(problem, evaluator, derive_key(key, 0), truth)
+        estimates = {label: runner.run(label, plan) for label, plan in plans.items()}
     if truth is None:
         truth, error = _reference(
             problem, max(sizes), derive_key(key, 1), n_jobs, verbose
@@ -103,10 +109,10 @@ def compare_samplers(
     if np.ndim(truth) > 1:  # the estimates have all their outputs on one axis
         truth, error = np.ravel(truth), np.ravel(error)
     result = SamplerComparison(sizes, estimates, truth, error)
-    if blurred := [label for label in plans if (result.rmse[label] < error).any()]:
+    if too_fine := [label for label in plans if (result.rmse[label] < error).any()]:
         warn(
             f"The computed reference is good to {np.max(error):.1e}, which is more than "
-            f"the smallest errors of {', '.join(map(repr, blurred))}, so those cannot be "
+            f"the smallest errors of {', '.join(map(repr, too_fine))}, so those cannot be "
             "trusted. Give the exact value, or compare the variances."
         )
     return result
@@ -115,8 +121,12 @@ def compare_samplers(
 def _reference(
     problem: Problem, largest: int, key: int, n_jobs: int | None, verbose: int
 ) -> tuple[Value, Value]:
-    """Return a value with at most about 1/8 of the RMSE of Sobol' at the largest size."""
-    n = max(4 << (largest - 1).bit_length(), 2**14)
+    """Return a reference value, and a 99% bound on its error.
+
+    It has 16 replicates of at least 4 times the largest size. So even at the Monte Carlo
+    rate, its RMSE is 1/8 of that of Sobol' points at that size.
+    """
+    n = max(4 << (largest - 1).bit_length(), _MIN_REFERENCE_POINTS)
     estimator = ReplicatedRQMCCV(
         sampler=sobol_in(problem.dimension),
         n_replicates=N_REPLICATES,
@@ -151,7 +161,7 @@ class _Plan(NamedTuple):
             raise ValueError(f"Sampler {label!r}: {error}") from error
         if not traits.randomized:
             return cls(sampler, 0, sampler, sizes, traits.extensible)
-        plain = _unrandomized(sampler, d, min(max(sizes), 16))
+        plain = _unrandomized(sampler, d, min(max(sizes), _PROBE_POINTS))
         if plain is None and n_replicates == 0:
             raise ValueError(
                 f"Sampler {label!r} has no unrandomized form, so it needs replicates."
@@ -172,7 +182,7 @@ class _Runner(NamedTuple):
     key: int
     truth: Value | None
 
-    def both_forms(
+    def run(
         self, label: Hashable, plan: _Plan
     ) -> tuple[FloatArray | None, FloatArray | None]:
         """Return the estimate of the unrandomized points, and those of the replicates."""
@@ -187,7 +197,9 @@ class _Runner(NamedTuple):
                     raise
                 # Only these points touch the faces of the cube, where f may be infinite.
                 warn(f"The unrandomized points of {label!r} have no result. {error}")
-        return plain, plain if plan.plain is plan.sampler else replicates
+        if plan.plain is plan.sampler:  # it is not randomized, and is its one replicate
+            replicates = plain
+        return plain, replicates
 
     def means(self, sampler: Sampler, n_replicates: int, plan: _Plan) -> FloatArray:
         """Return the mean of each replicate at each size."""
@@ -234,7 +246,7 @@ def _check_sizes(n_points: int | Iterable[int]) -> list[int]:
     return sizes
 
 
-def _label(samplers: Any) -> dict[Any, Any]:
+def _by_label(samplers: Any) -> dict[Any, Any]:
     if isinstance(samplers, Mapping):
         labelled = dict(samplers)
     else:

@@ -74,7 +74,8 @@ class SamplerComparison:
         reference_error: Value,
     ) -> None:
         self.n_points = np.array(n_points)
-        self.reference, self.reference_error = reference, reference_error
+        self.reference = reference
+        self.reference_error = reference_error
         self.abs_error: dict[Any, FloatArray] = {}
         self.mean_abs_error: dict[Any, FloatArray] = {}
         self.variance: dict[Any, FloatArray] = {}
@@ -92,12 +93,14 @@ class SamplerComparison:
         self._n_replicates[label] = 0 if replicates is None else len(replicates)
         plain = missing if plain is None else plain
         replicates = missing if replicates is None else replicates
-        errors, n = np.abs(replicates - self.reference), len(replicates)
+        n = len(replicates)
+        errors = np.abs(replicates - self.reference)
         self.abs_error[label] = np.abs(plain[0] - self.reference)
         self.mean_abs_error[label] = errors.mean(axis=0)
         self.variance[label] = replicates.var(axis=0, ddof=1) if n > 1 else missing[0]
-        self.rmse[label] = rmse = np.hypot.reduce(errors) / np.sqrt(n)  # at any scale
-        rates = np.apply_along_axis(self._fit_rate, 0, rmse)
+        # Unlike a sum of squares, hypot neither overflows nor underflows.
+        self.rmse[label] = np.hypot.reduce(errors) / np.sqrt(n)
+        rates = np.apply_along_axis(self._fit_rate, 0, self.rmse[label])
         self.rate[label] = rates if rates.ndim else float(rates)
 
     def _fit_rate(self, rmse: FloatArray) -> float:
@@ -172,10 +175,7 @@ class SamplerComparison:
         if not all(np.isnan(rate).all() for rate in self.rate.values()):
             formats["rate"] = ".2f"
         cells = [list(formats)] + [
-            [
-                format(row[name], spec) if row[name] == row[name] else "-"
-                for name, spec in formats.items()
-            ]
+            [_cell(row[name], spec) for name, spec in formats.items()]
             for row in self._rows()
         ]
         first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
@@ -200,7 +200,12 @@ def measures_of(result: SamplerComparison) -> list[str]:
     ]
 
 
-def _inert(label: str) -> str:
+def _cell(value: Any, spec: str) -> str:
+    missing = isinstance(value, float) and np.isnan(value)
+    return "-" if missing else format(value, spec)
+
+
+def _escape_formula(label: str) -> str:
     """Keep a label from being read as a formula, in a way that can be undone."""
     plain = unicodedata.normalize("NFKC", label)
     risky = plain[:1].isspace() or not plain[:1].isprintable()
@@ -214,5 +219,7 @@ def csv_text(result: SamplerComparison) -> str:
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for row in result._rows():
         label, *numbers = row.values()
-        writer.writerow([_inert(label), *("" if np.isnan(x) else x for x in numbers)])
+        writer.writerow(
+            [_escape_formula(label), *("" if np.isnan(x) else x for x in numbers)]
+        )
     return text.getvalue()

@@ -16,7 +16,7 @@ from qmcest.diagnostics._plotting import (
 
 # Seven markers and matplotlib's ten colours tell seventy lines apart.
 _MARKERS = "os^DvPX"
-_MOST_MARKED = 40
+_MAX_MARKED_SIZES = 40  # with more sizes, markers would hide the lines
 
 
 class ConvergenceDisplay:
@@ -63,7 +63,8 @@ class ConvergenceDisplay:
     ) -> None:
         self.n_points = np.asarray(n_points)
         self.errors = {label: np.asarray(y, float) for label, y in errors.items()}
-        self.name, self.floor = name, floor
+        self.name = name
+        self.floor = floor
         if any(y.shape != (self.n_points.size,) for y in self.errors.values()):
             raise ValueError("Each of errors must have one value for each of n_points.")
 
@@ -114,8 +115,10 @@ class ConvergenceDisplay:
         self
             The display.
         """
-        ax, order, self.lines_ = get_axes(ax), self.n_points.argsort(), {}
-        markers = _MARKERS if len(order) <= _MOST_MARKED else [""]
+        ax = get_axes(ax)
+        order = self.n_points.argsort()
+        self.lines_ = {}
+        markers = _MARKERS if len(order) <= _MAX_MARKED_SIZES else [""]
         for (label, y), marker in zip(self.errors.items(), cycle(markers)):
             # An empty line is drawn too, so a label has one colour in all the panels.
             shown = np.where((y > 0) & (y < np.inf), y, np.nan)[order]

@@ -20,6 +20,12 @@ from qmcest.diagnostics._pick_freeze import (
 from qmcest.diagnostics._points import N_REPLICATES
 from qmcest.estimators._evaluator import Evaluator
 
+# The smallest replicate of the experiment on groups, whatever it costs. It is a choice:
+# `order_tails` can use no estimate that rests on very few points.
+_MIN_GROUP_POINTS = 32
+# A share that is exactly `proportion` on paper must count as enough, despite rounding.
+_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EffectiveDimension:
@@ -96,8 +102,8 @@ def effective_dimension(
         The share of the variance to explain, strictly between 0 and 1.
     n_points : int, default=None
         The size of each of 16 replicates. A point costs up to about ``3 * d``
-        evaluations, and more points narrow the bounds. The default falls from 4,096 up
-        to 64 dimensions, to 64 beyond 362.
+        evaluations, and more points narrow the bounds. The default is 4,096 in up to 64
+        dimensions, and then falls, to 64 in more than 362.
     n_jobs : int, default=None
         The number of workers, as in the estimators. It does not change the result.
     verbose : int, default=0
@@ -119,28 +125,37 @@ def effective_dimension(
     >>> result.truncation, result.superposition, round(result.mean, 2)
     (5, 2, 1.05)
     """
-    problem, key = as_problem(problem, "problem"), as_key(random_state)
+    problem = as_problem(problem, "problem")
+    key = as_key(random_state)
     if check_real("proportion", proportion, above=0) >= 1:
         raise ValueError(f"proportion must be less than 1, got {proportion}.")
-    d, shape = problem.dimension, tuple[int, ...]()
-    n = check_n_points(n_points, d)
+    n = check_n_points(n_points, problem.dimension)
     problem = problem._aligned()
     if (variances := problem._factor_variances()) is not None:
-        tails = [_of_product(variances)]
-    else:
-        # Spend at most twice as many evaluations on the groups as on the stairs.
-        n_groups = min(n, max(32, n << (d + 1).bit_length() >> min(d, MAX_GROUPS)))
-        with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
-            f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
-            if not f.varied.all():
-                seen = f"never varied on {N_REPLICATES * n:,} points"
-                raise no_variance(f"{f.constant_outputs()} {seen}")
-            stairs = _Stairs(f).shares(n, evaluator, derive_key(key, 1))
-            groups = Groups(f).shares(n_groups, evaluator, derive_key(key, 2))
-        shape = f.shape
-        n_seen = N_REPLICATES * n_groups
-        tails = [_of_shares(stairs, groups, n_seen, k) for k in range(len(f.scale))]
-    return _summarize(tails, 1 - proportion, shape)
+        return _summarize([_tails_of_product(variances)], 1 - proportion, shape=())
+
+    n_grouped = _group_points(n, problem.dimension)
+    with Evaluator(n_jobs=n_jobs, verbose=verbose) as evaluator:
+        f = Scaled.measure(problem, n, evaluator, derive_key(key, 0))
+        if not f.varied.all():
+            seen = f"never varied on {N_REPLICATES * n:,} points"
+            raise no_variance(f"{f.constant_outputs()} {seen}")
+        stairs = _Stairs(f).shares(n, evaluator, derive_key(key, 1))
+        groups = Groups(f).shares(n_grouped, evaluator, derive_key(key, 2))
+    tails = [
+        _tails_of_shares(stairs, groups, N_REPLICATES * n_grouped, output)
+        for output in range(len(f.scale))
+    ]
+    return _summarize(tails, 1 - proportion, f.shape)
+
+
+def _group_points(n: int, d: int) -> int:
+    """Size the experiment on groups to cost at most twice n points of the stairs.
+
+    A point of the stairs takes d + 1 evaluations, and a point of m groups takes 2**m.
+    """
+    budget = n << (d + 1).bit_length()
+    return min(n, max(_MIN_GROUP_POINTS, budget >> min(d, MAX_GROUPS)))
 
 
 class _Tails(NamedTuple):
@@ -153,7 +168,12 @@ class _Tails(NamedTuple):
 
 
 class _Stairs(PickFreeze):
-    """Turns y into x one coordinate at a time, for the mean and the leading tails."""
+    """Turns y into x one coordinate at a time, and evaluates f after each step.
+
+    Half the mean square of the change that is still to come after k steps is the variance
+    that the first k coordinates leave unexplained. That of step j alone is the total
+    effect of coordinate j.
+    """
 
     def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:
         steps = [self._f(y)]
@@ -168,7 +188,8 @@ class _Stairs(PickFreeze):
         return np.concatenate([tails, [(np.diff(stairs, axis=0) ** 2).sum(axis=0) / 2]])
 
 
-def _of_shares(stairs: Shares, groups: Shares, n: int, output: int) -> _Tails:
+def _tails_of_shares(stairs: Shares, groups: Shares, n: int, output: int) -> _Tails:
+    """Return one output's limits from both experiments. `groups` rests on n points."""
     value, error = stairs.value[output], stairs.error[output]
     leading = value[:-1] + np.outer([-1, 1], error[:-1])
     d = leading.shape[1]
@@ -178,15 +199,17 @@ def _of_shares(stairs: Shares, groups: Shares, n: int, output: int) -> _Tails:
     k = np.arange(1, d)
     low[:-1] = np.maximum(low[:-1], (mean - mean_error - k) / (d - k))
     high[:-1] = np.minimum(high[:-1], (mean + mean_error - 1) / k)
-    return _Tails(
-        leading, np.array([low, np.minimum(high, leading[1])]), mean, mean_error
-    )
+    # A term in the first k coordinates has an order of at most k.
+    high = np.minimum(high, leading[1])
+    return _Tails(leading, np.array([low, high]), mean, mean_error)
 
 
-def _of_product(variances: FloatArray) -> _Tails:
+def _tails_of_product(variances: FloatArray) -> _Tails:
+    """Return the exact tails of a product of factors with mean 1 and these variances."""
     if not variances.any():
         raise no_variance("The problem is constant")
-    # Each coordinate is in a random ANOVA term independently, unless that is empty.
+    # Draw an ANOVA term in proportion to its variance. It includes each coordinate
+    # independently, with these probabilities, on condition that it is not empty.
     chances = variances / (1 + variances)
     any_later = -np.expm1(-np.log1p(variances[::-1]).cumsum()[::-1])
     law = np.ones(1)
@@ -206,7 +229,7 @@ def _summarize(
         return values if shape else values.item()
 
     def bounds(limits: FloatArray) -> tuple[Any, Any]:
-        enough = limits <= allowed + 1e-14
+        enough = limits <= allowed + _ROUNDING
         enough[..., -1] = True
         high = 1 + enough[:, 1].argmax(axis=1)
         low = 1 + enough[:, 0].argmax(axis=1)
@@ -215,11 +238,11 @@ def _summarize(
     leading, order, mean, mean_error = map(np.array, zip(*tails, strict=True))
     truncation, superposition = bounds(leading), bounds(order)
     return EffectiveDimension(
-        truncation[1],
-        superposition[1],
-        per_output(mean),
-        truncation,
-        superposition,
-        per_output(mean_error),
-        (1 - leading.mean(axis=1)).clip(0, 1).reshape(*shape, -1),
+        truncation=truncation[1],
+        superposition=superposition[1],
+        mean=per_output(mean),
+        truncation_bounds=truncation,
+        superposition_bounds=superposition,
+        mean_error=per_output(mean_error),
+        explained=(1 - leading.mean(axis=1)).clip(0, 1).reshape(*shape, -1),
     )

@@ -12,7 +12,8 @@ from qmcest._kernels import discrepancy as kernel
 from qmcest._typing import FloatArray
 from qmcest._validation import check_array, check_choice
 
-# The search for the star discrepancy tries C(n + d, d) boxes.
+# The search for the star discrepancy tries C(n + d, d) boxes. The limit is a choice, which
+# bounds the time that a call can take.
 _MAX_BOXES = 10**10
 
 
@@ -67,10 +68,12 @@ def discrepancy(points: ArrayLike, kind: str) -> float:
 def _star(x: FloatArray) -> float:
     n, d = x.shape
     if d > kernel.MAX_STAR_DIMENSION or math.comb(n + d, d) > _MAX_BOXES:
-        most = bisect_right(range(1, n), _MAX_BOXES, key=lambda m: math.comb(m + d, d))
-        limit = f"{most:,} points in {d} dimensions"
         if d > kernel.MAX_STAR_DIMENSION:
             limit = f"{kernel.MAX_STAR_DIMENSION} dimensions"
+        else:
+            sizes = range(1, n)
+            most = bisect_right(sizes, _MAX_BOXES, key=lambda m: math.comb(m + d, d))
+            limit = f"{most:,} points in {d} dimensions"
         raise ValueError(
             f"The exact star discrepancy is limited to {limit}, and points has shape "
             f"{x.shape}. Use kind='l2_star' or 'centered', or fewer coordinates."
@@ -80,9 +83,11 @@ def _star(x: FloatArray) -> float:
 
 def _l2_unanchored(x: FloatArray) -> float:
     # The square is the mean over pairs of prod(min(x, y) - x y), minus twice the mean of
-    # prod(x (1 - x) / 2), plus 12^-d. Each factor is taken 6 times, against underflow.
+    # prod(x (1 - x) / 2), plus 12^-d. Every factor is multiplied by 6 against underflow:
+    # that gives x (1 - x) the mean 1.
     n, d = x.shape
-    block, spread = np.ascontiguousarray(x.T), x * (1 - x)
+    block = np.ascontiguousarray(x.T)
+    spread = x * (1 - x)
     pairs = math.fsum(kernel.bridge_sum(block, i, 6.0) for i in range(n))
     with np.errstate(over="ignore", invalid="ignore"):
         square = (2 * pairs + (6 * spread).prod(axis=1).sum()) / n**2

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from qmcest._validation import as_real_array
 from qmcest.diagnostics._plotting import get_axes, plain_text
 
-_MOST_LABELS = 30
+_MAX_LABELS = 30
+_BAR_HEIGHT = 0.4
 
 
 class SobolIndicesDisplay:
@@ -52,7 +53,8 @@ class SobolIndicesDisplay:
         names: Sequence[str] | None = None,
     ) -> None:
         self.first_order = as_real_array("first_order", first_order)
-        self.total, k = as_real_array("total", total), np.size(total)
+        self.total = as_real_array("total", total)
+        k = self.total.size
         self.errors = None if errors is None else as_real_array("errors", errors)
         self.names = [str(name) for name in (range(k) if names is None else names)]
         if not (
@@ -80,20 +82,19 @@ class SobolIndicesDisplay:
         places = np.arange(len(self.names))
         if ax is None:
             ax = get_axes(None)
-            ax.figure.set_figheight(1.5 + 0.25 * np.clip(len(places), 8, _MOST_LABELS))
+            ax.figure.set_figheight(1.5 + 0.25 * np.clip(len(places), 8, _MAX_LABELS))
+        series = {"first order": self.first_order, "total": self.total}
         self.bars_ = [
             ax.barh(
-                places + 0.4 * k - 0.2,
+                places + _BAR_HEIGHT * k - _BAR_HEIGHT / 2,
                 values,
-                0.4,
+                _BAR_HEIGHT,
                 xerr=None if self.errors is None else np.minimum(self.errors[k], 1),
                 label=label,
             )
-            for k, (label, values) in enumerate(
-                {"first order": self.first_order, "total": self.total}.items()
-            )
+            for k, (label, values) in enumerate(series.items())
         ]
-        step = 1 + (len(places) - 1) // _MOST_LABELS
+        step = 1 + (len(places) - 1) // _MAX_LABELS
         ax.set_yticks(places[::step], [plain_text(name) for name in self.names[::step]])
         ax.set(xlabel="share of the variance", ylim=(len(places) - 0.5, -0.5))
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)

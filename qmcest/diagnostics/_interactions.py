@@ -14,9 +14,14 @@ from scipy.special import comb
 from qmcest._typing import FloatArray
 from qmcest.diagnostics._pick_freeze import PickFreeze, Scaled
 
+# A choice: each further group tightens the bounds, and doubles the cost of a point.
 MAX_GROUPS = 8
-# A term with this many coordinates is all but sure to touch every group.
-_MANY = 64
+# Larger terms are treated as if they had this many coordinates. That errs on the safe side,
+# and barely: such a term is all but sure to touch every group.
+_MAX_ORDER = 64
+# An estimate is used once its points are this many times its relative variance, which
+# puts its relative standard error below 1 / sqrt(5). The value is a choice.
+_POINTS_PER_VARIANCE = 5
 
 
 class Groups(PickFreeze):
@@ -29,14 +34,16 @@ class Groups(PickFreeze):
         # A term that touches j groups spreads its variance evenly over the Walsh
         # coefficients of their 2^j subsets. With E(z) the generating function of the
         # squared coefficients by order, that of the variance by j is E(2z - 1).
-        j, order = np.arange(m + 1)[:, np.newaxis], np.bitwise_count(np.arange(2**m))
+        j = np.arange(m + 1)[:, np.newaxis]
+        order = np.bitwise_count(np.arange(2**m))
         law = 2.0**j * comb(order, j) * (-1.0) ** (order - j)
         self._tails = law[:0:-1].cumsum(axis=0)[::-1]
         self._walsh = hadamard(2**m) / 2**m
 
     def _parts(self, x: FloatArray, y: FloatArray, extra: FloatArray) -> FloatArray:
+        # The extra inputs shuffle the coordinates, which then go to the groups in turn.
         rank = extra.argsort(axis=0) if len(extra) else np.arange(len(x))[:, np.newaxis]
-        bit = (1 << rank % self._m).astype(np.uint8)
+        bit = (1 << (rank % self._m)).astype(np.uint8)
         values = [self._f(np.where(bit & mix, y, x)) for mix in range(2**self._m)]
         squares = np.tensordot(self._walsh, values, 1) ** 2
         return np.tensordot(self._tails, squares, 1)
@@ -50,19 +57,22 @@ def order_tails(
     low[: len(tails)] = tails - errors
     if d > 1:
         # P(J > j) is at least P(S > k) P(J > j | S = k + 1), for every j up to k.
-        chance = _spread(d)[1:-1, np.minimum(np.arange(2, d + 1), _MANY)]
+        chance = _group_tails_by_order(d)[
+            1:-1, np.minimum(np.arange(2, d + 1), _MAX_ORDER)
+        ]
         # A squared difference across j + 1 groups has a relative variance near 3^(j + 1).
         # With fewer points than a few times that, a small estimate proves nothing.
-        seen = 5 * 3.0 ** np.arange(2, len(tails) + 2) <= n
+        seen = _POINTS_PER_VARIANCE * 3.0 ** np.arange(2, len(tails) + 2) <= n
         most = np.where(seen, np.maximum(tails + errors, 0), 1.0)[:, np.newaxis]
         bounds = np.divide(most, chance, out=np.ones_like(chance), where=chance > 0)
         high[:-1] = bounds.min(axis=0)
     return low, high
 
 
-def _spread(d: int) -> FloatArray:
-    """Return P(J > j | S = s), for j up to the number of groups and s up to `_MANY`."""
-    m, s = min(d, MAX_GROUPS), np.arange(min(d, _MANY) + 1)
+def _group_tails_by_order(d: int) -> FloatArray:
+    """Return P(J > j | S = s), for j up to the number of groups and s up to `_MAX_ORDER`."""
+    m = min(d, MAX_GROUPS)
+    s = np.arange(min(d, _MAX_ORDER) + 1)
     ways = np.zeros((m + 2, len(s)))  # to choose s coordinates that touch j groups
     ways[0, 0] = 1
     for size in np.bincount(np.arange(d) % m):

@@ -19,9 +19,18 @@ from qmcest.estimators._multilevel._sampling import LevelSampler
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._names import as_sampler
 
-# Two means that differ by more than this many standard errors do not match.
-_MISMATCH = 4.0
 _N_REPLICATES = 32
+# Two means that differ by more than this many standard errors do not match. By Student's t
+# with 31 degrees of freedom, a sound level does so less than once in 2,500 times.
+_MAX_MISMATCH = 4.0
+# The relative rounding error that is allowed in a mean. It is a choice, of some hundreds of
+# machine epsilons.
+_MEAN_ROUNDING = 1e-13
+# In the fit of a rate, no level counts as more accurate than this, relatively. It is a
+# choice: the power law is only approximate, so one precise level must not decide the slope.
+_MODEL_ERROR = 0.05
+# Eight floats for each point of a level: its values, and the temporaries of their moments.
+_BYTES_PER_POINT = 64
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,8 +89,15 @@ class LevelReport:
     gamma: float
 
     def __repr__(self) -> str:
-        names = ["mean", "std_error", "variance", "qmc_variance", "fine_mean"]
-        names += ["kurtosis", "mismatch"]
+        names = [
+            "mean",
+            "std_error",
+            "variance",
+            "qmc_variance",
+            "fine_mean",
+            "kurtosis",
+            "mismatch",
+        ]
         lines = ["level" + "".join(f"{name:>13}" for name in names)]
         for level in self.levels:
             cells = (f"{getattr(self, name)[level]:13.4g}" for name in names)
@@ -144,23 +160,23 @@ def check_levels(
     """
     hierarchy = as_levels(problem, FORMAT_VERSION, "problem")
     levels = np.arange(check_size("max_level", max_level, "level") + 1)
-    n_points, output = (
-        check_int("n_points", n_points, low=1),
-        check_int("output", output),
-    )
-    require_memory(
-        2**6 * _N_REPLICATES * n_points, f"n_points={n_points:,}", "Lower it."
-    )
-    points, key, rows = as_sampler(sampler), as_key(random_state), []
+    n_points = check_int("n_points", n_points, low=1)
+    output = check_int("output", output)
+    n_total = _N_REPLICATES * n_points
+    require_memory(_BYTES_PER_POINT * n_total, f"n_points={n_points:,}", "Lower it.")
+    points = as_sampler(sampler)
+    key = as_key(random_state)
+    rows = []
     with Evaluator(n_jobs=n_jobs) as evaluator:
         for level in levels.tolist():
             source = LevelSampler(hierarchy, level, points, key, _N_REPLICATES)
             correction, fine = source.values(n_points, output, evaluator)
             rows.append([_moments(x) for x in (correction, fine, fine - correction)])
     corrections, fines, coarses = (_Moments(*x) for x in np.transpose(rows, (1, 2, 0)))
-    mismatch = _mismatch(coarses, fines, _N_REPLICATES * n_points)
+    mismatch = _mismatch(coarses, fines, n_total)
     worst = int(np.abs(mismatch).argmax())
-    if not (consistent := bool(abs(mismatch[worst]) <= _MISMATCH)):
+    consistent = bool(abs(mismatch[worst]) <= _MAX_MISMATCH)
+    if not consistent:
         warn(
             f"The coarse mean of level {worst} is {abs(mismatch[worst]):.3g} standard "
             f"errors from the fine mean of level {worst - 1}. The two must approximate "
@@ -180,8 +196,8 @@ def check_levels(
         mismatch=mismatch,
         consistent=consistent,
         alpha=-_slope(corrections.mean, corrections.error),
-        beta=-2 * _slope(corrections.deviation, 0 * cost),
-        gamma=_slope(cost, 0 * cost),
+        beta=-2 * _slope(corrections.deviation),
+        gamma=_slope(cost),
     )
 
 
@@ -206,21 +222,27 @@ def _moments(values: FloatArray) -> tuple[float, ...]:
 
 
 def _mismatch(coarse: _Moments, fine: _Moments, n: int) -> FloatArray:
+    """Return each coarse mean less the fine mean below it, in standard errors."""
     gap = coarse.mean[1:] - fine.mean[:-1]
-    # Replicates can all miss a value that has a chance of about 1 in n, and means round.
-    floor = np.maximum(coarse.span[1:], fine.span[:-1]) / n + 1e-13 * np.abs(
-        fine.mean[1:]
-    )
+    # A standard error may be too small, since all n points can miss a value whose
+    # probability is about 1 / n, and since the means are rounded.
+    unseen = np.maximum(coarse.span[1:], fine.span[:-1]) / n
+    floor = unseen + _MEAN_ROUNDING * np.abs(fine.mean[1:])
     noise = np.maximum(np.hypot(coarse.error[1:], fine.error[:-1]), floor)
     return np.concatenate([[0.0], gap / np.maximum(noise, np.finfo(float).tiny)])
 
 
-def _slope(values: FloatArray, errors: FloatArray) -> float:
-    """Fit the growth of log2 of the size per level. Noisy values count for less."""
+def _slope(values: FloatArray, errors: FloatArray | None = None) -> float:
+    """Fit log2 of the absolute values against the level, on the finer two thirds.
+
+    Values with larger standard `errors` count for less.
+    """
+    if errors is None:
+        errors = np.zeros(len(values))
     levels = np.flatnonzero(values)
     levels = levels[levels >= max(len(values) // 3, 1)]
     if len(levels) < 2:
         return math.nan
     size = np.abs(values[levels])
-    weights = 1 / np.hypot(errors[levels] / size, 0.05)
+    weights = 1 / np.hypot(errors[levels] / size, _MODEL_ERROR)
     return float(np.polyfit(levels, np.log2(size), 1, w=weights)[0])

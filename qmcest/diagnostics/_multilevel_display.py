@@ -113,7 +113,7 @@ class MultilevelDisplay:
             cost.append(fit.cost_)
         report = check_levels(
             X,
-            max(*map(len, samples), 2) - 1,
+            max_level=max(*map(len, samples), 2) - 1,
             n_points=n_points,
             sampler=fit.sampler,
             n_jobs=fit.n_jobs,

@@ -14,13 +14,26 @@ from qmcest.diagnostics._points import N_REPLICATES, check_replicate_size, sobol
 from qmcest.estimators._diagnosis import unseen_mass
 from qmcest.estimators._evaluator import Evaluator, PointSets
 
-_QUANTILE = stdtrit(N_REPLICATES - 1, 0.995)
+_QUANTILE = stdtrit(N_REPLICATES - 1, 0.995)  # of Student's t, for 99% bounds
+# The delta method needs a ratio's denominator to be well known. There is a warning if the
+# bound on the variance exceeds this share of it. The value is a choice.
+_MAX_VARIANCE_ERROR = 0.25
+
+# A point costs about d evaluations of d coordinates each, so the default size of a
+# replicate is the power of 2 below _WORK / d**2, within two limits. All three are choices,
+# between the time of a call and the width of its bounds.
+_WORK = 2**24
+_MIN_DEFAULT_POINTS = 2**6
+_MAX_DEFAULT_POINTS = 2**12
+
+_MAX_NAMED_OUTPUTS = 8
 
 
 def check_n_points(n_points: int | None, d: int) -> int:
     """Accept the size of a replicate, or choose one whose cost hardly depends on d."""
     if n_points is None:
-        return min(max(2**24 >> (d * d - 1).bit_length(), 2**6), 2**12)
+        n = _WORK >> (d * d - 1).bit_length()
+        return min(max(n, _MIN_DEFAULT_POINTS), _MAX_DEFAULT_POINTS)
     return check_replicate_size("n_points", n_points, low=2)
 
 
@@ -32,7 +45,7 @@ class Scaled(NamedTuple):
     varied: NDArray[np.bool_]  # (outputs,); the others are left out
     centre: FloatArray  # (varied outputs, 1)
     scale: FloatArray  # (varied outputs, 1)
-    n_evaluations: int  # that it took to find these
+    n_evaluations: int  # spent on finding the centre and the scale
 
     @classmethod
     def measure(
@@ -43,7 +56,8 @@ class Scaled(NamedTuple):
         sums, record = evaluator.sums(problem, points, range(N_REPLICATES), (0, n))
         varied = record.varied[: record.n_outputs]
         rows = np.flatnonzero(varied)
-        centre, scale = sums[rows].mean(axis=1) / n, record.spread[rows, np.newaxis]
+        centre = sums[rows].mean(axis=1) / n
+        scale = record.spread[rows, np.newaxis]
         return cls(problem, record.shape, varied, centre, scale, record.n_evaluations)
 
     def constant_outputs(self) -> str:
@@ -52,12 +66,15 @@ class Scaled(NamedTuple):
             return "The problem"
         places = np.argwhere(~self.varied.reshape(self.shape)).tolist()
         names = [str(x[0] if len(x) == 1 else tuple(x)) for x in places]
-        return f"Output {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"
+        if len(names) > _MAX_NAMED_OUTPUTS:
+            names[_MAX_NAMED_OUTPUTS:] = ["..."]
+        return f"Output {', '.join(names)}"
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """Return the (outputs, n) values on a block of inputs, which is left as it is."""
         values = self.problem._evaluate(block.copy()).output_rows()
-        if not (finite := np.isfinite(values).all(axis=0)).all():
+        finite = np.isfinite(values).all(axis=0)
+        if not finite.all():
             point = self.problem._locate(block[:, [finite.argmin()]])[:, 0]
             raise ValueError(f"The integrand is not finite at the point {point}.")
         return (values[self.varied] - self.centre) / self.scale
@@ -78,9 +95,11 @@ class PickFreeze(Problem):
     """
 
     def __init__(self, f: Scaled, extra: int = 0) -> None:
-        self._f, self._d = f, f.problem.dimension
+        self._f = f
+        self._d = f.problem.dimension
         self.dimension = 2 * self._d + extra
-        # Each point costs many evaluations, so even a few are shared out.
+        # Each point costs many evaluations. Marked as user code, even a small request is
+        # divided among the workers.
         self._traits = ProblemTraits(
             gaussian=f.problem._traits.gaussian, user_code=True
         )
@@ -90,7 +109,7 @@ class PickFreeze(Problem):
         raise NotImplementedError
 
     def _two_points(self, pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Give the early coordinates of both points the best ones of the sampler."""
+        """Interleave the points, so that both start on the sampler's best coordinates."""
         return pairs[::2], pairs[1::2]
 
     def _evaluate(self, block: FloatArray) -> Values:
@@ -103,10 +122,12 @@ class PickFreeze(Problem):
         points = PointSets(sobol_in(self.dimension), self.dimension, key)
         sums, record = evaluator.sums(self, points, range(N_REPLICATES), (0, n))
         sums = sums.reshape(-1, len(self._f.scale), N_REPLICATES)
-        if not (total := sums[0].mean(axis=1, keepdims=True)).min() > 0:
+        total = sums[0].mean(axis=1, keepdims=True)
+        if not total.min() > 0:
             raise no_variance("The problem hardly ever varied")
         variance, parts = sums[0] / total, sums[1:] / total
-        if (doubt := _half_width(variance).max()) > 0.25:
+        doubt = _half_width(variance).max()
+        if doubt > _MAX_VARIANCE_ERROR:
             warn(
                 f"The variance of the problem is itself uncertain by {doubt:.0%}: a few "
                 "points carry most of it, so the results and their error bounds may be "

@@ -95,7 +95,9 @@ class ProjectionDisplay:
         self
             The display.
         """
-        ax, (i, j) = get_axes(ax), self.coordinates
+        ax = get_axes(ax)
+        i, j = self.coordinates
+        # The dots cover about the same total area, however many there are.
         size = np.clip(4000 / len(self.points), 0.2, 25)
         self.scatter_ = ax.scatter(*self.points.T, s=size, linewidths=0, clip_on=False)
         ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")

@@ -20,11 +20,14 @@ from qmcest.diagnostics._radial import Radial
 from qmcest.estimators._evaluator import Evaluator
 
 _DEFAULT_ATOL = 1e-3
-# A tolerance that the user has chosen gets so many times the default budget.
-_PATIENCE = 16
-# The pilot's replicates have so many points. They grow while an output stays constant,
-# though no further than the second size once another has varied.
-_PILOT, _LONG_PILOT = 8, 128
+# The constants below are choices, which trade evaluations against giving up too soon.
+# A tolerance that the user has set gets this many times the default budget.
+_ATOL_BUDGET_FACTOR = 16
+# The pilot's replicates start at this size, and grow by this factor while an output stays
+# constant. Once some other output has varied, they stop at the last size.
+_PILOT_POINTS = 8
+_PILOT_GROWTH = 16
+_PILOT_POINTS_ONCE_VARIED = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +86,17 @@ class SobolIndices:
             The plot.
         """
         tables = self._tables()
-        first, first_error, total, total_error = tables[
-            check_output(output, len(tables))
-        ]
+        k = check_output(output, len(tables))
+        first, first_error, total, total_error = tables[k]
         return SobolIndicesDisplay(
             first, total, errors=(first_error, total_error), names=self._labels()
         ).plot(ax)
 
     def __str__(self) -> str:
-        labels, lines = self._labels(), []
-        width, shape = max(map(len, labels)), self.total.shape[:-1]
+        labels = self._labels()
+        width = max(map(len, labels))
+        shape = self.total.shape[:-1]
+        lines = []
         for place, table in zip(np.ndindex(shape), self._tables(), strict=True):
             title = f"output {', '.join(map(str, place))}\n" if place else ""
             lines.append(f"{title}{'':{width}}  {'first order':>19}  {'total':>19}")
@@ -149,8 +153,8 @@ def sobol_indices(
         A name for each coordinate or group, for the table and the plot.
     n_points : int, default=None
         Use ``16 * n_points`` points, rounded up to a power of 2, or with `atol` at most
-        so many. The default limit falls from 4,096 up to 64 dimensions to 64 beyond
-        362, and is 16 times that with `atol`.
+        that many. The default is 4,096 in up to 64 dimensions, and then falls, to 64 in
+        more than 362. With `atol` it is 16 times as large.
     n_jobs : int, default=None
         The number of workers, as in the estimators. It does not change the result.
     verbose : int, default=0
@@ -171,7 +175,8 @@ def sobol_indices(
     >>> sobol_indices(problem, random_state=0).total.round(2)
     array([0.2, 0.8, 0. ])
     """
-    problem, key = as_problem(problem, "problem"), as_key(random_state)
+    problem = as_problem(problem, "problem")
+    key = as_key(random_state)
     n = check_n_points(n_points, problem.dimension)
     sets = _check_groups(groups, problem.dimension, second_order)
     if names is None and groups is not None:
@@ -179,7 +184,8 @@ def sobol_indices(
     labels = _check_names(names, len(sets))
     if atol is not None:
         tolerance = check_real("atol", atol, above=0)
-        n *= _PATIENCE if n_points is None else 1
+        if n_points is None:
+            n *= _ATOL_BUDGET_FACTOR
     else:
         tolerance = _DEFAULT_ATOL if n_points is None else 0.0
 
@@ -193,20 +199,29 @@ def sobol_indices(
             f"Raise n_points, which was {n:,}, or loosen atol.",
             ConvergenceWarning,
         )
-    (first, total, second), (first_error, total_error, second_error) = map(
-        experiment.arrange, shares[:2]
-    )
-    count = f.n_evaluations + shares.n_evaluations
+    first, total, second = experiment.arrange(shares.value)
+    first_error, total_error, second_error = experiment.arrange(shares.error)
     return SobolIndices(
-        first, total, first_error, total_error, second, second_error, labels, count
+        first_order=first,
+        total=total,
+        first_order_error=first_error,
+        total_error=total_error,
+        second_order=second,
+        second_order_error=second_error,
+        names=labels,
+        n_evaluations=f.n_evaluations + shares.n_evaluations,
     )
 
 
 def _pilot(problem: Problem, most: int, evaluator: Evaluator, key: int) -> Scaled:
     """Scale the outputs, from as few points as show that they vary."""
-    f = Scaled.measure(problem, n := min(_PILOT, most), evaluator, key)
-    while not f.varied.all() and n < min(most, _LONG_PILOT if f.varied.any() else most):
-        spent, n = f.n_evaluations, min(16 * n, most)
+    n = min(_PILOT_POINTS, most)
+    f = Scaled.measure(problem, n, evaluator, key)
+    while not f.varied.all() and n < most:
+        if f.varied.any() and n >= _PILOT_POINTS_ONCE_VARIED:
+            break
+        spent = f.n_evaluations
+        n = min(_PILOT_GROWTH * n, most)
         f = Scaled.measure(problem, n, evaluator, key)
         f = f._replace(n_evaluations=spent + f.n_evaluations)
     if not f.varied.all():
@@ -240,7 +255,8 @@ def _check_names(names: Any, count: int) -> tuple[str, ...] | None:
     if names is None:
         return None
     several = np.iterable(names) and not isinstance(names, str)
-    if not several or len(labels := tuple(map(str, names))) != count:
+    labels = tuple(map(str, names)) if several else ()
+    if len(labels) != count:
         raise ValueError(
             f"names must be a list of {count}, one for each group or, with no groups, "
             f"for each coordinate. Got {names!r:.80}."

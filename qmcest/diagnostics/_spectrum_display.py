@@ -11,7 +11,7 @@ from qmcest.estimators._adaptive import AdaptiveCVCubature
 from qmcest.estimators._adaptive._cone import band
 from qmcest.estimators._adaptive._estimator import ordered_spectra
 
-_MOST_DOTS = 4000
+_MAX_DOTS = 4000
 
 
 class SpectrumDisplay:
@@ -109,7 +109,7 @@ class SpectrumDisplay:
 
 def _draw(ax: Any, sizes: FloatArray, color: str, label: str) -> None:
     n = len(sizes)
-    k = np.unique(np.geomspace(1, n - 1, _MOST_DOTS).round().astype(int))
+    k = np.unique(np.geomspace(1, n - 1, _MAX_DOTS).round().astype(int))
     ax.plot(k, sizes[k], ".", color=color, markersize=2.5, alpha=0.3, markeredgewidth=0)
     edges = np.append(1 << np.arange((n - 1).bit_length()), n)
     means = np.add.reduceat(sizes, edges[:-1]) / np.diff(edges)

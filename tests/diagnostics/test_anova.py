@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from qmcest import Integral
 from qmcest.diagnostics import _radial, effective_dimension, sobol_indices
-from qmcest.diagnostics._interactions import _spread
+from qmcest.diagnostics._interactions import _group_tails_by_order
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.measures import Gaussian
 from qmcest.problems import LinearProduct, SobolG
@@ -34,7 +34,7 @@ def errors_and_bounds_on_ishigami():
 
 def test_indices_from_replicates_and_from_one_net(monkeypatch):
     net_errors, net_bounds = errors_and_bounds_on_ishigami()
-    monkeypatch.setattr(_radial, "_MOST_SHARES", 0)
+    monkeypatch.setattr(_radial, "_MAX_ADAPTIVE_SHARES", 0)
     errors, bounds = errors_and_bounds_on_ishigami()
     assert bounds.max() < 0.1
     assert np.mean(errors > bounds) < 0.02
@@ -133,7 +133,7 @@ def test_the_construction_sets_the_truncation_dimension():
 
 
 def test_chance_of_touching_groups():
-    spread = _spread(16)  # eight pairs
+    spread = _group_tails_by_order(16)  # eight pairs
     assert spread[1, :4] == pytest.approx([0, 0, 14 / 15, 1])
     assert spread[2, 3] == pytest.approx(14 / 15 * 12 / 14)
 
