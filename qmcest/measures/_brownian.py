@@ -59,7 +59,8 @@ class BrownianMotion(Measure):
         if self.dimension > 1:
             warn_of_other_inputs(
                 f"the independent normals of the path's {self.construction!r} construction",
-                "The values at the dates are correlated, and have no such shares.",
+                "The values at the dates are correlated, so the variance cannot be "
+                "divided among them.",
             )
         return self
 

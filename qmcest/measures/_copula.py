@@ -94,8 +94,8 @@ class Copula(Measure):
         first = "" if self.df is None else "the chi-squared variable and then "
         warn_of_other_inputs(
             f"{first}the principal components of the copula's correlation",
-            "Dependent variables have no such shares: write the function in terms of "
-            "independent ones.",
+            "The variance cannot be divided among dependent variables: write the "
+            "function in terms of independent ones.",
         )
         return self
 

@@ -76,8 +76,8 @@ class Gaussian(Measure):
             return Gaussian(self.mean, np.diagonal(self.cov))
         warn_of_other_inputs(
             "the principal components of cov, largest first",
-            "Correlated variables have no such shares: write the function in terms of "
-            "independent ones.",
+            "The variance cannot be divided among correlated variables: write the "
+            "function in terms of independent ones.",
         )
         return self
 

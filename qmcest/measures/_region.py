@@ -85,7 +85,8 @@ class Region(Measure):
         if self._n_infinite or any(callable(x) for pair in self.limits for x in pair):
             warn_of_other_inputs(
                 "the place of each coordinate between its limits, with the Jacobian included",
-                "Only independent variables, as in a finite Box, have such shares.",
+                "The variance can be divided only among independent variables, as in a "
+                "finite Box.",
             )
         return self
 

@@ -33,8 +33,8 @@ class Shape(Measure):
         if self.d > 1:
             warn_of_other_inputs(
                 self._input_names,
-                f"The coordinates of a {type(self).__name__} depend on each other, and "
-                "have no such shares.",
+                f"The coordinates of a {type(self).__name__} depend on each other, so "
+                "the variance cannot be divided among them.",
             )
         return self
 

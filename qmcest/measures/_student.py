@@ -58,7 +58,7 @@ class StudentT(Measure):
     def _aligned(self) -> Measure:
         warn_of_other_inputs(
             "the chi-squared variable and then the normals that make a StudentT",
-            "Its coordinates share that variable, so they have no such shares. For "
-            "independent ones, use Marginals.",
+            "Its coordinates all depend on that variable, so the variance cannot be "
+            "divided among them. For independent ones, use Marginals.",
         )
         return self
