@@ -8,9 +8,13 @@ from qmcest.diagnostics._points import sobol_in
 from qmcest.finance._model import Model, growth_of
 from qmcest.finance._user_model import as_model
 from qmcest.measures import BrownianMotion
-from qmcest.testing._rules import Rules
+from qmcest.testing._rules import ROUNDING, Rules
 
-_N_REPLICATES, _N_PATHS, _N_STEPS = 32, 512, 64
+_N_REPLICATES = 32
+_N_PATHS = 512
+_N_STEPS = 64
+# Where two distributions of the prices are compared.
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def check_model(
@@ -19,9 +23,9 @@ def check_model(
     """Check that a model keeps the contract of :class:`~qmcest.finance.Model`.
 
     It must make each path on its own and repeatably, leave its arguments unchanged, never
-    look ahead, and survive ``replace`` and the journey to a worker. Its discounted prices,
-    with their dividends, must be martingales. If it is not ``stepped``, their law must not
-    depend on the dates.
+    look ahead, and survive ``replace`` and pickling. Its discounted prices, with their
+    dividends, must be martingales. If it is not ``stepped``, their law must not depend on
+    the dates.
 
     Parameters
     ----------
@@ -44,7 +48,8 @@ def check_model(
     >>> check_model(Merton(100, 0.05, 0.15, 1, -0.1, 0.2))
     """
     maturity = check_real("maturity", maturity, above=0)
-    martingale, rules = check_bool("martingale", martingale), Rules(model, Model)
+    martingale = check_bool("martingale", martingale)
+    rules = Rules(model, Model)
     times = np.linspace(0, maturity, _N_STEPS + 1)[1:]
     with rules.trying("it must set spot, and paths must return a price for each date"):
         admitted = as_model(model)
@@ -71,17 +76,18 @@ def check_model(
         ends = None if admitted.stepped else _deflated(admitted, times, w, half)
     if martingale:
         gains = _gains(fine)
-        # The bias of the steps is about the change that halving them made. Allow twice it.
+        # At weak order 1, the bias of the steps is about the change that halving them
+        # made. Twice that is allowed.
         bias = 2 * np.abs((gains - _gains(coarse)).mean(axis=0)) * admitted.stepped
         rule = (
             "the discounted price must be a martingale, with the rate less the dividend as "
             "its drift. So its gain as a share of the spot must have mean 0, both to the "
             "maturity and if held only after a rise"
         )
-        rules.require_mean(gains, 0.0, rule, bias + 1e-9)
+        rules.require_mean(gains, 0.0, rule, bias + ROUNDING)
     if ends is not None:
-        limits = np.quantile(fine, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)[:, np.newaxis]
-        change = np.subtract(*(x <= limits + 1e-9 for x in (fine, ends)), dtype=float)
+        limits = np.quantile(fine, _QUANTILES, axis=0)[:, np.newaxis] + ROUNDING
+        change = np.subtract(fine <= limits, ends <= limits, dtype=float)
         rule = (
             "with stepped = False, the law of the prices must not depend on the dates. So "
             "the change of their distribution function must be 0"
@@ -91,7 +97,8 @@ def check_model(
 
 def _motions(times: FloatArray, n_factors: int) -> FloatArray:
     """Return the Brownian paths of all the replicates, as `Model.paths` takes them."""
-    d, bridge = len(times) * n_factors, BrownianMotion(times, "bridge")
+    d = len(times) * n_factors
+    bridge = BrownianMotion(times, "bridge")
     u = np.vstack(
         [sobol_in(d).sample(_N_PATHS, d, random_state=k) for k in range(_N_REPLICATES)]
     )
@@ -102,7 +109,10 @@ def _motions(times: FloatArray, n_factors: int) -> FloatArray:
 def _deflated(
     model: Model, times: FloatArray, w: FloatArray, stride: int
 ) -> FloatArray:
-    """Return the prices less their forwards, halfway and at the end, as (n, 2, assets)."""
+    """Return the discounted gains as shares of the spot, on every `stride`-th date.
+
+    They are taken halfway and at the end, and have shape (n, 2, assets).
+    """
     dates = slice(stride - 1, None, stride)
     prices = Model.paths(model, times[dates], w[:, dates])
     rows = [prices.shape[1] // 2 - 1, -1]
@@ -113,7 +123,7 @@ def _deflated(
 
 
 def _gains(deflated: FloatArray) -> FloatArray:
-    """Return the mean gains of two strategies in each replicate."""
+    """Return each replicate's mean gain from holding throughout, and only after a rise."""
     halfway, end = deflated.swapaxes(0, 1)
     return _replicates(np.hstack([end, (end - halfway) * (halfway > 0)]))
 

@@ -16,17 +16,20 @@ from qmcest.diagnostics._levels import check_levels
 from qmcest.diagnostics._points import sobol_in
 from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.samplers import IID
-from qmcest.testing._rules import Rules, sent_to_a_worker
+from qmcest.testing._rules import ROUNDING, Rules, sent_to_a_worker
 
-_N_POINTS, _MANY_POINTS = 64, 2**12
+_N_POINTS = 64
+_MANY_POINTS = 2**12
+# The confidence of the interval that must hold `exact`, so that a sound problem rarely fails.
+_CONFIDENCE = 1 - 1e-5
 
 
 def check_measure(measure: Measure) -> None:
     """Check that a measure keeps the contract of :class:`~qmcest.base.Measure`.
 
     It must map each point on its own and repeatably, leave its argument unchanged, give
-    finite points and no weight of NaN or infinity, and survive ``replace`` and the journey
-    to a worker. Whether the weights are the right ones only a known integral can tell.
+    finite points and no weight of NaN or infinity, and survive ``replace`` and pickling.
+    Whether the weights are the right ones only a known integral can tell.
 
     Parameters
     ----------
@@ -65,9 +68,9 @@ def check_problem(problem: Problem) -> None:
     """Check that a problem keeps the contract of :class:`~qmcest.base.Problem`.
 
     It must evaluate each point on its own and repeatably, leave its argument unchanged,
-    give finite values, and survive ``replace`` and the journey to a worker. Its mean must
-    agree with ``exact``, if that is set, and its controls with their given means. Of a
-    multilevel problem the first three levels are checked.
+    give finite values, and survive ``replace`` and pickling. Its mean must agree with
+    ``exact``, if that is set, and its controls with their given means. Of a multilevel
+    problem the first three levels are checked.
 
     Parameters
     ----------
@@ -92,37 +95,43 @@ def check_problem(problem: Problem) -> None:
         _check_levels(rules, problem)
         return
     u = _points(rules, problem)
-    with rules.trying(
-        "evaluate must return a row of real values, or complex ones, for each point"
-    ):
+    rule = "evaluate must return a row of real values, or complex ones, for each point"
+    with rules.trying(rule):
         as_problem(problem).evaluate(u)
     expected = rules.require_pointwise("evaluate", problem.evaluate, u)
     rules.require(np.isfinite(expected), "the values must be finite")
     rules.require_copies(problem, lambda twin: twin.evaluate(u.copy()), expected)
+    _check_means(rules, problem)
 
-    sampler, admitted = sobol_in(problem.dimension), as_problem(problem)
-    exact = admitted.exact
-    caveat = admitted._traits.caveat  # then its mean has the bias of its steps
-    fit = ReplicatedRQMCCV(sampler=sampler, confidence=1 - 1e-5, random_state=0)
+
+def _check_means(rules: Rules, problem: Problem) -> None:
+    """Fit the problem, and compare its means with those that it declares."""
+    fit = ReplicatedRQMCCV(
+        sampler=sobol_in(problem.dimension), confidence=_CONFIDENCE, random_state=0
+    )
     with rules.trying("an estimator must be able to fit it"), warnings.catch_warnings():
+        # This warning is about a control that disagrees with its given mean.
         warnings.filterwarnings("error", "The mean of")
         warnings.filterwarnings("ignore", "error_ leaves out")
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit.fit(problem)
-    if exact is not None and not caveat:
+    admitted = as_problem(problem)
+    exact = admitted.exact
+    # With a caveat, the mean has a discretization bias, and need not equal `exact`.
+    if exact is not None and not admitted._traits.caveat:
         shape = np.shape(fit.integral_)
         rules.require(
             np.size(exact) == np.size(fit.integral_), f"exact must have shape {shape}"
         )
         gap = np.abs(fit.integral_ - np.reshape(exact, shape))
         rules.require(
-            not fit.converged_ or np.all(gap <= fit.error_ + 1e-9 * np.abs(exact)),
+            not fit.converged_ or np.all(gap <= fit.error_ + ROUNDING * np.abs(exact)),
             f"exact must be its mean, {fit.integral_} +- {fit.error_}, and not {exact}",
         )
 
 
 def _check_levels(rules: Rules, problem: Problem) -> None:
-    with rules.trying("it must have levels, and survive the journey to a worker"):
+    with rules.trying("it must have levels, and pickle, so that workers can have it"):
         levels = as_levels(sent_to_a_worker(problem.replace()), FORMAT_VERSION)
     for level in map(levels.level, range(3)):
         with rules.trying("each level must return fine and coarse values"):
@@ -136,4 +145,5 @@ def _points(rules: Rules, subject: object) -> FloatArray:
     with rules.trying("dimension must be a positive integer"):
         d = dimension_of(subject)
     # With as many points as coordinates, a transposed result would pass.
-    return IID().sample(_N_POINTS + (d == _N_POINTS), d, random_state=0)
+    n = _N_POINTS + 1 if d == _N_POINTS else _N_POINTS
+    return IID().sample(n, d, random_state=0)

@@ -7,7 +7,7 @@ from qmcest._limits import check_size
 from qmcest._typing import FloatArray
 from qmcest._validation import check_int
 from qmcest.samplers import Sampler
-from qmcest.testing._rules import Rules, sent_to_a_worker
+from qmcest.testing._rules import MUST_CLONE, MUST_PICKLE, Rules, sent_to_a_worker
 
 _N_SEEDS = 200
 
@@ -41,9 +41,8 @@ def check_sampler(sampler: Sampler, *, d: int = 2, n: int = 16) -> None:
     d = check_size("d", d, "dimension")
     n = check_int("n", n, low=1)
     rules = Rules(sampler, Sampler)
-    with rules.trying(
-        "sample must return (n, d) points of the cube, from the seed alone"
-    ):
+    rule = "sample must return (n, d) points of the cube, from the seed alone"
+    with rules.trying(rule):
         traits = sampler._traits(d)
         n = min(n, traits.max_points)
         points = np.array(sampler.sample(n, d, random_state=0), dtype=float)
@@ -54,10 +53,8 @@ def check_sampler(sampler: Sampler, *, d: int = 2, n: int = 16) -> None:
         return by.sample(n, d, random_state=0)
 
     rules.require_same(lambda: drawn(sampler), points, "a seed must repeat its points")
-    rule = "the constructor must only store its arguments, so that it clones"
-    rules.require_same(lambda: drawn(clone(sampler)), points, rule)
-    rule = "it must pickle, so that workers can have it"
-    rules.require_same(lambda: drawn(sent_to_a_worker(sampler)), points, rule)
+    rules.require_same(lambda: drawn(clone(sampler)), points, MUST_CLONE)
+    rules.require_same(lambda: drawn(sent_to_a_worker(sampler)), points, MUST_PICKLE)
     if traits.extensible:
         rules.require_same(
             lambda: sampler.sample(n - n // 3, d, start=n // 3, random_state=0),
@@ -66,11 +63,17 @@ def check_sampler(sampler: Sampler, *, d: int = 2, n: int = 16) -> None:
         )
     if traits.randomized:
         sets = np.array([sampler.sample(n, d, random_state=s) for s in range(_N_SEEDS)])
+        _require_uniform(rules, sets)
         # A design that is drawn whole need only be uniform as a whole.
-        for x in (sets, sets[:, :1], sets[:, -1:]) if traits.extensible else (sets,):
-            moments = np.stack([x, x * x, x * np.roll(x, 1, axis=2)], axis=-1).mean(
-                axis=1
-            )
-            exact = [1 / 2, 1 / 3, 1 / 4 if d > 1 else 1 / 3]
-            rule = "over the seeds each point must be uniform, with its moments"
-            rules.require_mean(moments, np.broadcast_to(exact, (d, 3)), rule)
+        if traits.extensible:
+            _require_uniform(rules, sets[:, :1])
+            _require_uniform(rules, sets[:, -1:])
+
+
+def _require_uniform(rules: Rules, x: FloatArray) -> None:
+    """Test the means of x, x**2 and neighbours' products, on (seeds, n, d) points."""
+    d = x.shape[2]
+    moments = np.stack([x, x * x, x * np.roll(x, 1, axis=2)], axis=-1).mean(axis=1)
+    exact = [1 / 2, 1 / 3, 1 / 4 if d > 1 else 1 / 3]
+    rule = "over the seeds each point must be uniform, with its moments"
+    rules.require_mean(moments, np.broadcast_to(exact, (d, 3)), rule)

@@ -9,13 +9,17 @@ from sklearn.pipeline import make_pipeline
 from qmcest._typing import FloatArray
 from qmcest.base import Problem, Transformer
 from qmcest.base._problem import as_problem
+from qmcest.diagnostics._points import sobol_in
 from qmcest.estimators._replicated._estimator import ReplicatedRQMCCV
 from qmcest.finance import AsianOption, BlackScholes
 from qmcest.measures import Gaussian
 from qmcest.problems._integral import Integral
-from qmcest.samplers import IID, Sobol
+from qmcest.samplers import IID
 from qmcest.testing._problems import check_problem
-from qmcest.testing._rules import Rules, sent_to_a_worker
+from qmcest.testing._rules import MUST_CLONE, Rules, sent_to_a_worker
+
+_N_REPLICATES = 32
+_N_POINTS = 256
 
 
 def check_transformer(transformer: Transformer, problem: Problem | None = None) -> None:
@@ -45,11 +49,10 @@ def check_transformer(transformer: Transformer, problem: Problem | None = None) 
     >>> check_transformer(Antithetic())
     """
     rules = Rules(transformer, Transformer)
-    with rules.trying(
-        "the constructor must only store its arguments, so that it clones"
-    ):
+    with rules.trying(MUST_CLONE):
         clone(transformer)
-    refusals, problems = [], _examples() if problem is None else [problem]
+    problems = _examples() if problem is None else [problem]
+    refusals = []
     for each in problems:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -70,7 +73,7 @@ def _check_on(rules: Rules, transformer: Transformer, problem: Problem) -> None:
     try:
         fitted = transformer.fit(problem)
         rules.require(fitted is transformer, "fit must return the transformer itself")
-        easier = transformer.transform(problem)
+        transformed = transformer.transform(problem)
     except ValueError as error:
         raise _RefusalError from error
     except Exception:
@@ -82,29 +85,31 @@ def _check_on(rules: Rules, transformer: Transformer, problem: Problem) -> None:
     )
     rule = "the problem that it is given must be left unchanged"
     rules.require_same(lambda: _replicates(problem, 0), before, rule)
-    check_problem(easier)
+    check_problem(transformed)
     with rules.trying("it must work as a step of a pipeline"):
         make_pipeline(clone(transformer), ReplicatedRQMCCV(n_points=16)).fit(problem)
 
     with rules.trying("the result must have the outputs of the problem"):
-        change = _replicates(easier, 1) - before
+        change = _replicates(transformed, 1) - before
     mean = before.mean(axis=0)
     rules.require_mean(
         mean + change, mean, "the result must have the value of the problem"
     )
-    u = IID().sample(8, easier.dimension, random_state=0)
+    u = IID().sample(8, transformed.dimension, random_state=0)
     rules.require_same(
         lambda: sent_to_a_worker(transformer).transform([problem])[0].evaluate(u),
-        np.asarray(easier.evaluate(u)),
+        np.asarray(transformed.evaluate(u)),
         "once fitted it must pickle, and transform the same way each time",
     )
 
 
 def _replicates(problem: Problem, seed: int) -> FloatArray:
     """Return independent estimates of a problem's value."""
-    rng, problem = np.random.default_rng(seed), as_problem(problem)
+    rng = np.random.default_rng(seed)
+    problem = as_problem(problem)
+    d = problem.dimension
     points = (
-        Sobol().sample(256, problem.dimension, random_state=rng) for _ in range(32)
+        sobol_in(d).sample(_N_POINTS, d, random_state=rng) for _ in range(_N_REPLICATES)
     )
     return np.array([problem.evaluate(u).mean(axis=0) for u in points])
 
