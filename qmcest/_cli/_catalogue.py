@@ -44,7 +44,8 @@ def _normal(
     dimension: int = 6, correlation: float = 0.5, lower: Any = 0, upper: Any = 1
 ) -> Problem:
     d = check_size("dimension", dimension, "dimension")
-    require_memory(32 * d * d, f"dimension={d:,}", "Lower it.")
+    # The covariance matrix, and about three more like it while it is checked.
+    require_memory(4 * 8 * d * d, f"dimension={d:,}", "Lower it.")
     cov = np.full((d, d), check_real("correlation", correlation))
     np.fill_diagonal(cov, 1)
     return NormalProbability(cov, lower, upper)

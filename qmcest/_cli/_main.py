@@ -11,10 +11,10 @@ from typing import Any, NoReturn
 
 from qmcest._cli._catalogue import PROBLEMS, SAMPLERS
 from qmcest._cli._outputs import Outputs, save_figure
-from qmcest._cli._questions import N_REPLICATES, USER_ERRORS, complete, one_line
+from qmcest._cli._questions import USER_ERRORS, complete, one_line
 from qmcest._cli._words import describe, read_problem, read_sampler, read_sizes
 from qmcest._validation import check_int
-from qmcest.diagnostics._compare import compare_samplers
+from qmcest.diagnostics._compare import DEFAULT_REPLICATES, compare_samplers
 from qmcest.diagnostics._comparison import csv_text
 
 # A run of this many coordinates takes some seconds.
@@ -44,9 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
-            given = _parser().parse_args(
-                _joined(sys.argv[1:] if argv is None else argv)
-            )
+            words = sys.argv[1:] if argv is None else argv
+            given = _parser().parse_args(_attach_negative_numbers(words))
             complete(given)
             _compare(given)
     except USER_ERRORS as error:
@@ -58,8 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _joined(words: Sequence[str]) -> list[str]:
-    """Attach a negative number to its flag. In the form -1e-3, argparse takes it for one."""
+def _attach_negative_numbers(words: Sequence[str]) -> list[str]:
+    """Rewrite ``--flag -1e-3`` as ``--flag=-1e-3``, or argparse would see two flags."""
     joined: list[str] = []
     for word in words:
         if re.match(r"-[\d.]", word) and joined and re.fullmatch(r"--\w+", joined[-1]):
@@ -90,7 +89,7 @@ def _parser() -> argparse.ArgumentParser:
         "--replicates",
         type=int,
         metavar="R",
-        help=f"randomizations of each sampler; 0 for none (default: {N_REPLICATES})",
+        help=f"randomizations of each sampler; 0 for none (default: {DEFAULT_REPLICATES})",
     )
     add("--labels", metavar="L", help="a name for each sampler in the output", **many)
     add("--exact", type=float, metavar="VALUE", help="the true value, if you know it")
@@ -148,7 +147,7 @@ def _compare(given: argparse.Namespace) -> None:
 
 
 def _print(table: str) -> None:
-    """Print the table, so that neither its encoding nor its reader can cost the files."""
+    """Print the table. An encoding error or a closed pipe must not stop the files."""
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(table.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -18,7 +18,7 @@ class Outputs(NamedTuple):
 
     @classmethod
     def check(cls, csv: str | None, png: str | None, inputs: list[str]) -> "Outputs":
-        """Choose the paths, and find out now what would fail after a long run."""
+        """Choose the paths, and check before a long run that they can be written."""
         if png == "-":
             raise ValueError("--png needs the path of a file, such as plot.png.")
         if csv is None and png is None:

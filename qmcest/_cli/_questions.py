@@ -9,8 +9,7 @@ from typing import Any
 from qmcest._cli._catalogue import PROBLEMS, SAMPLERS
 from qmcest._cli._words import describe, read_problem, read_sampler, read_sizes
 from qmcest._validation import check_int
-
-N_REPLICATES = 25
+from qmcest.diagnostics._compare import DEFAULT_REPLICATES
 
 # What bad input raises, as opposed to a fault in the program.
 USER_ERRORS = (ValueError, TypeError, OverflowError, OSError, MemoryError, ImportError)
@@ -26,23 +25,22 @@ def complete(given: Namespace) -> None:
         _say(f"Problems, as name or name:setting=value,...\n{describe(PROBLEMS)}")
         given.problem = _ask("Problem", "sobol-g", read_problem)
     d = read_problem(given.problem).dimension
+
+    def check_samplers(line: str) -> None:
+        for word in _split(line):
+            read_sampler(word)._traits(d)
+
     if given.samplers is None:
         _say(f"Samplers, or paths of point-set files\n{describe(SAMPLERS)}")
-        given.samplers = _split(
-            _ask(
-                "Samplers",
-                "sobol halton iid",
-                lambda line: [read_sampler(word)._traits(d) for word in _split(line)],
-            )
-        )
+        given.samplers = _split(_ask("Samplers", "sobol halton iid", check_samplers))
     if given.sizes is None:
-        given.sizes = _ask(
-            "Sizes", "2^6..2^14", lambda x: read_sizes(x.split())
-        ).split()
+        answer = _ask("Sizes", "2^6..2^14", lambda line: read_sizes(line.split()))
+        given.sizes = answer.split()
     if given.replicates is None:
-        given.replicates = N_REPLICATES
+        given.replicates = DEFAULT_REPLICATES
         if missing:
-            given.replicates = int(_ask("Replicates", str(N_REPLICATES), _check_count))
+            answer = _ask("Replicates", str(DEFAULT_REPLICATES), _check_count)
+            given.replicates = int(answer)
 
 
 def one_line(error: BaseException) -> str:
@@ -75,11 +73,12 @@ def _say(text: str, end: str = "\n") -> None:
 def _split(line: str) -> list[str]:
     """Split at spaces outside quotes, and keep the backslashes of a Windows path."""
     words = shlex.shlex(line, posix=True)
-    words.whitespace_split, words.escape, words.commenters = True, "", ""
+    words.whitespace_split = True
+    words.escape = ""
+    words.commenters = ""
     return list(words)
 
 
 def _check_count(answer: str) -> None:
-    check_int(
-        "Replicates", int(answer) if answer.removeprefix("-").isdecimal() else answer
-    )
+    is_integer = answer.removeprefix("-").isdecimal()
+    check_int("Replicates", int(answer) if is_integer else answer)

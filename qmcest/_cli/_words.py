@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from qmcest.diagnostics._points import check_replicate_size
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._files import read_point_set
 
-_MOST_SIZES = 100_000
+_MAX_SIZES = 100_000
 
 
 def read_problem(word: str) -> Problem:
@@ -41,29 +42,29 @@ def read_sizes(words: list[str]) -> list[int]:
     """Read sizes such as ``1000``, ``2^10``, ``2^6..2^14`` and ``2500:50000:2500``."""
     sizes: list[int] = []
     for word in words:
-        more: Any
-        if powers := re.fullmatch(r"(\d+)\^(\d\d?)(?:\.\.\1\^(\d\d?))?", word):
-            base, first, last = (
-                int(powers[1]),
-                int(powers[2]),
-                int(powers[3] or powers[2]),
-            )
-            more = [base**m for m in range(first, last + 1)]
-        elif steps := re.fullmatch(r"(\d+):(\d+):([1-9]\d*)", word):
-            more = range(int(steps[1]), int(steps[2]) + 1, int(steps[3]))
-        else:
-            more = [_value(word)] if re.fullmatch(r"\d+|\d+(\.\d+)?e\d+", word) else []
+        more = _expand_sizes(word)
         if not more:
             raise ValueError(
                 f"{word!r} is not a size. Write 1000, 2^10, rising powers 2^6..2^14 or "
                 "first:last:step, with spaces between them and no commas."
             )
-        sizes += more[: _MOST_SIZES + 1]
-    if len(sizes) > _MOST_SIZES:
+        sizes += more[: _MAX_SIZES + 1]
+    if len(sizes) > _MAX_SIZES:
         raise ValueError(
-            f"There can be at most {_MOST_SIZES:,} sizes. Take longer steps."
+            f"There can be at most {_MAX_SIZES:,} sizes. Take longer steps."
         )
     return [check_replicate_size("A size", n) for n in sizes]
+
+
+def _expand_sizes(word: str) -> Sequence[Any]:
+    """Return the unchecked sizes that one word stands for, or none if it is malformed."""
+    if powers := re.fullmatch(r"(\d+)\^(\d\d?)(?:\.\.\1\^(\d\d?))?", word):
+        base, first, last = map(int, powers.groups(default=powers[2]))
+        return [base**m for m in range(first, last + 1)]
+    if steps := re.fullmatch(r"(\d+):(\d+):([1-9]\d*)", word):
+        first, last, step = map(int, steps.groups())
+        return range(first, last + 1, step)
+    return [_value(word)] if re.fullmatch(r"\d+|\d+(\.\d+)?e\d+", word) else []
 
 
 def describe(catalogue: Catalogue) -> str:
@@ -85,8 +86,10 @@ def _name(word: str) -> str:
 
 
 def _build(word: str, catalogue: Catalogue) -> Any:
-    make, text = catalogue[_name(word)], word.partition(":")[2]
-    known, settings = inspect.signature(make).parameters, {}
+    make = catalogue[_name(word)]
+    known = inspect.signature(make).parameters
+    text = word.partition(":")[2]
+    settings = {}
     # A comma starts a new setting if a name follows it, and otherwise goes on with a list.
     for setting in re.split(r",(?=[^,]*=)", text) if text else []:
         name, equals, value = map(str.strip, setting.partition("="))
