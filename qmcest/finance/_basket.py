@@ -15,7 +15,7 @@ from qmcest.finance._closed_forms import expected_lognormal
 from qmcest.finance._contract import Contract, Options
 from qmcest.finance._correlated import Correlated
 from qmcest.finance._curve import integral
-from qmcest.finance._model import Model, Path
+from qmcest.finance._model import MilsteinPath, Model
 from qmcest.finance._paths import Paths, log_prices
 from qmcest.finance._payoff import Payoff
 
@@ -83,7 +83,8 @@ class BasketOption(Contract):
 class Basket(Correlated):
     """The value of a basket. Its summaries are averages over the assets at maturity."""
 
-    _several, _final_only = False, True
+    _several = False
+    _final_only = True
 
     def __init__(
         self, models: Iterable[Model], weights: FloatArray, correlation: ArrayLike
@@ -97,14 +98,15 @@ class Basket(Correlated):
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
-    ) -> Path:
+    ) -> MilsteinPath:
         value = np.zeros(prices.shape[1])
         motions = self._drivers(w.reshape(len(w), self.n_factors, -1))
         for model, weight, motion in zip(
             self._members, self.weights, motions, strict=True
         ):
             value += weight * model._walk(times, motion, n_milstein, prices).prices[-1]
-        return Path(value[np.newaxis], prices[:0])  # no payoff reads earlier values
+        # No payoff reads the earlier values or the diffusion.
+        return MilsteinPath(value[np.newaxis], prices[:0])
 
     def _summarize(self, paths: Paths, needs: set[int]) -> FloatArray:
         (finals,) = paths.on(slice(-1, None)).prices()
@@ -113,9 +115,8 @@ class Basket(Correlated):
         if payoffs.GEOMETRIC in needs:
             value = self._holdings.sum()
             returns = log_prices(finals / self.spot[:, np.newaxis])
-            summary[payoffs.GEOMETRIC] = value * np.exp(
-                self._holdings / value @ returns
-            )
+            shares = self._holdings / value
+            summary[payoffs.GEOMETRIC] = value * np.exp(shares @ returns)
         return summary
 
     def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
@@ -124,13 +125,13 @@ class Basket(Correlated):
         t = float(times[-1])
         growth = np.array([model._log_growth(t) for model in self._members])
         if payoff.shape == payoffs.FORWARD and payoff.statistic != payoffs.GEOMETRIC:
-            return payoff.sign * (
-                float(self._holdings @ np.exp(growth)) - payoff.strike
-            )
+            forward = float(self._holdings @ np.exp(growth))
+            return payoff.sign * (forward - payoff.strike)
         assets = [model for model in self._members if isinstance(model, BlackScholes)]
-        value, held = self._holdings.sum(), np.count_nonzero(self._holdings)
+        value = self._holdings.sum()
+        n_held = np.count_nonzero(self._holdings)
         # A basket that holds one asset is its own geometric basket.
-        lognormal = payoff.statistic == payoffs.GEOMETRIC or held == 1
+        lognormal = payoff.statistic == payoffs.GEOMETRIC or n_held == 1
         lognormal &= len(assets) == len(self._members)
         lognormal &= all(isinstance(x.volatility, float) for x in assets)
         if not (lognormal and value > 0 and (self._holdings >= 0).all()):
@@ -149,5 +150,6 @@ class Basket(Correlated):
         if not self._deterministic:
             return self._expected(payoff, times)
         paths = self._simulate(times, np.zeros((1, self.n_factors, 1)), "euler")
-        payoff.pay(self._summarize(paths, payoff.needs), 1.0, value := np.empty(1))
+        value = np.empty(1)
+        payoff.pay(self._summarize(paths, payoff.needs), 1.0, value)
         return value.item()

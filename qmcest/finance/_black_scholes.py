@@ -27,12 +27,13 @@ from qmcest.finance._curve import (
     integral,
     same_term,
 )
-from qmcest.finance._model import Model, Path
+from qmcest.finance._model import MilsteinPath, Model
 from qmcest.finance._paths import Paths, increments
 from qmcest.finance._payoff import Barrier, Payoff
 from qmcest.measures._constructions import evenly_spaced
 
-# The closed form of a discrete lookback costs the square of the number of dates.
+# The closed form of a discrete lookback costs the square of the number of dates. The limit
+# is a choice, which gives up `exact` on more dates to keep the constructor quick.
 _MAX_LOOKBACK_DATES = 2**13
 
 
@@ -61,8 +62,10 @@ class BlackScholes(Model):
     """
 
     stepped = False
-    _continuous = _martingale = True
-    _lognormal_share, _rough = 1.0, ()
+    _continuous = True
+    _martingale = True
+    _lognormal_share = 1.0
+    _discontinuous_in = ()
     _last_moments: tuple[bytes, Any] = (b"", None)
 
     def __init__(
@@ -87,16 +90,18 @@ class BlackScholes(Model):
         return math.log(self.spot) + (self._log_growth(times) - variances / 2)
 
     def _moments(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the drift, and each step's variance. Block after block asks for the same."""
-        key, moments = self._last_moments
-        if key != (new := times.tobytes()):
+        """Return the log drift and each step's variance, cached for the next block."""
+        key = times.tobytes()
+        cached_key, moments = self._last_moments
+        if key != cached_key:
             variances = np.maximum(increments(integral(self.volatility, times, 2)), 0)
             moments = self._log_drift(times), variances[:, np.newaxis]
-            self._last_moments = new, moments
+            self._last_moments = key, moments
         return moments
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
-        motion, (drift, variances) = np.ascontiguousarray(w[:, 0]), self._moments(times)
+        motion = np.ascontiguousarray(w[:, 0])
+        drift, variances = self._moments(times)
         if not isinstance(self.volatility, Curve):
             return Paths(motion, True, variances, drift, self.volatility, motion=motion)
         scales = np.sqrt(variances / increments(times)[:, np.newaxis])
@@ -111,12 +116,12 @@ class BlackScholes(Model):
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
-    ) -> Path:
+    ) -> MilsteinPath:
         growth, volatility = self._constants
         milstein.walk_lognormal(
             times, w, self.spot, growth, volatility, n_milstein, prices
         )
-        return Path(prices, prices[:-1], volatility)
+        return MilsteinPath(prices, prices[:-1], volatility)
 
     def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
         if payoff.looks_back:
@@ -126,7 +131,8 @@ class BlackScholes(Model):
             extreme = expected_extreme_on_dates(*self._constants, times, -payoff.sign)
             return self._lookback(payoff, times[-1], extreme)
         if barrier := payoff.barrier:
-            # A path that ends in the money may have had to cross the barrier.
+            # There is a closed form only if every path that ends in the money has reached
+            # the barrier.
             side = 1 if barrier.up else -1
             if side != payoff.sign or side * (barrier.price - payoff.strike) > 0:
                 return None
@@ -140,7 +146,8 @@ class BlackScholes(Model):
             times = times[-1:]
         # The mean log price is normal. Of the d^2 pairs of dates, 2(d - k) + 1 have
         # date k as their earlier one, whose variance is their covariance.
-        d, variances = len(times), integral(self.volatility, times, 2)
+        d = len(times)
+        variances = integral(self.volatility, times, 2)
         variance = float(np.arange(2 * d - 1, 0, -2) @ variances) / d**2
         mean = payoff.past_log + payoff.share * self._log_drift(times).mean()
         return expected_lognormal(payoff, mean, payoff.share**2 * variance)
@@ -151,10 +158,8 @@ class BlackScholes(Model):
         if not self._walks or payoff.needs == {payoffs.TERMINAL}:
             return super()._expected_continuous(payoff, maturity)
         start, end = self._log_drift(np.array([0.0, maturity])).tolist()
-        growth, variance = (
-            self._log_growth(maturity),
-            integral(self.volatility, maturity, 2),
-        )
+        growth = self._log_growth(maturity)
+        variance = integral(self.volatility, maturity, 2)
         if payoff.floating:
             extreme = expected_extreme(growth, variance, -payoff.sign)
             return self._lookback(payoff, maturity, extreme)
@@ -164,9 +169,8 @@ class BlackScholes(Model):
         if payoff.barrier is None:
             if not self._deterministic:
                 return None
-            return expected_lognormal(
-                payoff, start + math.log(exprel(end - start)), 0.0
-            )
+            log_average = start + math.log(exprel(end - start))
+            return expected_lognormal(payoff, log_average, 0.0)
         plain = expected_lognormal(payoff, end, variance)
         out = expected_knock_out(payoff, start, end, variance)
         return max(plain - out, 0.0) if payoff.barrier.knock_in else out
@@ -175,7 +179,8 @@ class BlackScholes(Model):
         """Return the mean and the variance of the log price's average over time."""
         breaks = self._known_breaks()
         edges = np.array([0.0, *breaks[breaks < maturity], maturity])
-        # The noise at a time counts by the share of the maturity that is left.
+        # The noise at time t enters the average with the weight 1 - t / maturity. These are
+        # the integrals of its square over each piece.
         weights = -np.diff((1 - edges / maturity) ** 3) * maturity / 3
         squares = np.diff(integral(self.volatility, edges, 2)) / np.diff(edges)
         mean = np.trapezoid(self._log_drift(edges), edges) / maturity
@@ -194,7 +199,7 @@ class BlackScholes(Model):
             side * (math.log(barrier.price) - start),
             side * (end - start),
             integral(self.volatility, maturity, 2),
-            integral(self.rate, maturity) * discounted,
+            integral(self.rate, maturity) if discounted else 0.0,
         )
 
     def _lookback(self, payoff: Payoff, maturity: float, extreme: float) -> float:

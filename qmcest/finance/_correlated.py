@@ -14,6 +14,11 @@ from qmcest.finance._paths import Paths, increments, roots_of
 from qmcest.finance._user_model import as_asset
 from qmcest.measures._gaussian import check_covariance, principal_factor
 
+# Both are about the square root of the precision. A solve with a larger condition number
+# loses over half its digits, and a computed correlation matrix rounds by far less.
+_MAX_CONDITION = 1e8
+_DIAGONAL_TOLERANCE = 1e-8
+
 
 class Correlated(Model):
     """Several assets, each with a model of its own, whose prices move together.
@@ -49,7 +54,8 @@ class Correlated(Model):
         self._members = members = _check_models(self.models)
         self.correlation = _check_correlation(correlation, len(members))
         self._factor = principal_factor(self.correlation)
-        self.spot, self.rate = np.array([x.spot for x in members]), members[0].rate
+        self.spot = np.array([x.spot for x in members])
+        self.rate = members[0].rate
         self.n_factors = sum(x.n_factors for x in members)
         self.stepped = any(x.stepped for x in members)
         self._n_noises = sum(x._n_noises for x in members)
@@ -64,8 +70,8 @@ class Correlated(Model):
         return self._members
 
     @property
-    def _scales(self) -> bool:
-        return all(x._scales for x in self._members)
+    def _scales_with_spot(self) -> bool:
+        return all(x._scales_with_spot for x in self._members)
 
     def _delayed(self, delay: float) -> Model:
         return self.replace(models=[x._delayed(delay) for x in self.models])
@@ -78,7 +84,7 @@ class Correlated(Model):
         deviations = np.sqrt(paths.variances[:count])
         normals = increments(paths.motion[:count]) / roots_of(times[:count])[..., None]
         cov = deviations[..., 0].T @ deviations[..., 0] * self.correlation
-        if np.linalg.cond(cov) > 1e8:
+        if np.linalg.cond(cov) > _MAX_CONDITION:
             return None
         # The component along (1, ..., 1) of a normal vector, as generalized least squares.
         weights = np.linalg.solve(cov, np.ones(len(cov)))
@@ -87,30 +93,31 @@ class Correlated(Model):
 
     def _drivers(self, w: FloatArray) -> FloatArray:
         """Turn the first factors into the (assets, steps, n) motions of the prices."""
-        return np.tensordot(
-            self._factor, w[:, : len(self._members)].swapaxes(0, 1), axes=1
-        )
+        independent = w[:, : len(self._members)].swapaxes(0, 1)
+        return np.tensordot(self._factor, independent, axes=1)
 
     def _split(self, w: FloatArray) -> Iterator[tuple[Model, FloatArray]]:
         """Yield each member with its factors. The drivers come first, and noises last."""
-        other, noise = len(self._members), self.n_factors - self._n_noises
+        next_other = len(self._members)
+        next_noise = self.n_factors - self._n_noises
         for model, driver in zip(self._members, self._drivers(w), strict=True):
-            others = w[
-                :, other : (other := other + model.n_factors - model._n_noises - 1)
-            ]
-            noises = w[:, noise : (noise := noise + model._n_noises)]
+            n_others = model.n_factors - model._n_noises - 1
+            others = w[:, next_other : next_other + n_others]
+            noises = w[:, next_noise : next_noise + model._n_noises]
+            next_other += n_others
+            next_noise += model._n_noises
             own = np.concatenate([driver[:, np.newaxis], others, noises], axis=1)
             yield model, model._from_driver(own)
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
-        return self._stack(
-            [x._simulate(times, own, scheme) for x, own in self._split(w)]
-        )
+        parts = [x._simulate(times, own, scheme) for x, own in self._split(w)]
+        return self._stack(parts)
 
     def _coarsen(
         self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
     ) -> tuple[Paths, FloatArray]:
         parts = [x._coarsen(times, own, scheme, None) for x, own in self._split(w)]
+        # No payoff on several assets reads the bulges, so those of the first will do.
         return self._stack([paths for paths, _ in parts]), parts[0][1]
 
     @property
@@ -166,6 +173,6 @@ def _check_correlation(correlation: ArrayLike, n: int) -> FloatArray:
             f"correlation must be a number or have shape {(n, n)}, got {matrix.shape}."
         )
     matrix = check_covariance("correlation", matrix)
-    if np.abs(np.diagonal(matrix) - 1).max() > 1e-8:
+    if np.abs(np.diagonal(matrix) - 1).max() > _DIAGONAL_TOLERANCE:
         raise ValueError("correlation must have ones on its diagonal.")
     return matrix

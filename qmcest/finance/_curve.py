@@ -35,7 +35,8 @@ class Curve(Description):
     """
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        self.times, self.values = check_times(times), check_array("values", values)
+        self.times = check_times(times)
+        self.values = check_array("values", values)
         if len(self.values) != len(self.times):
             raise ValueError(
                 f"values must have one entry for each of the {len(self.times)} times, got "
@@ -67,7 +68,8 @@ def integral(term: Term, t: Any, power: int = 1) -> Any:
     """Integrate a power of a term from 0 to some times."""
     if not isinstance(term, Curve):
         return term**power * t
-    starts, values = np.append(0.0, term.times[:-1]), term.values**power
+    starts = np.append(0.0, term.times[:-1])
+    values = term.values**power
     totals = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
     k = starts[1:].searchsorted(t)
     return totals[k] + values[k] * (t - starts[k])

@@ -17,11 +17,16 @@ from qmcest._kernels import heston
 from qmcest._kernels.cpu import empty_block
 from qmcest._typing import FloatArray
 from qmcest.finance._model import Model
-from qmcest.finance._paths import Paths, increments, roots_of
+from qmcest.finance._paths import TINY, Paths, increments, roots_of
 
-# A spline on these normal quantiles gives the log of a chi-square to about 1e-7.
+# A spline on these normal quantiles, 1/32 apart, gives the log of a chi-square to about
+# 1e-7. A normal lies outside them with the probability 2e-19.
 _NODES = np.linspace(-9, 9, 577)
+# Stands in for a gamma shape of 0, which kappa * theta = 0 gives. Any tiny value would do.
 _LEAST_SHAPE = 1e-9
+# Below this a quantile x comes from the leading term of the distribution function, whose
+# relative error is about x. Any value far from both rounding and underflow would do.
+_LEAST_QUANTILE = 1e-100
 
 
 class Parameters(NamedTuple):
@@ -40,22 +45,29 @@ class Parameters(NamedTuple):
 
 
 class ExactVariance(Model):
-    """Factor 0 is the price's own, 1 the variance's normal part, and 2 and 3 its rest."""
+    """Heston's model, with the variance drawn from its noncentral chi-square law.
 
-    n_factors, _n_noises = 4, 2
+    Factor 0 is the price's own. Factor 1 gives the normal part of the variance, and
+    factors 2 and 3 the rest of it.
+    """
+
+    n_factors = 4
+    _n_noises = 2
     _antithetic = False
 
     def __init__(self, model: Model, parameters: Parameters) -> None:
         self.model, self.parameters = model, parameters
-        self.spot, self.rate, self.dividend = model.spot, model.rate, model.dividend
+        self.spot = model.spot
+        self.rate = model.rate
+        self.dividend = model.dividend
         self._lognormal_share = model._lognormal_share
         self._tables = np.array([_log_chi_square(parameters.df + k) for k in (1, 0)])
 
     def _variances(self, times: FloatArray, w: FloatArray) -> FloatArray:
         out = empty_block(len(times) + 1, w.shape[2])
-        heston.exact_variance(
-            times, w, *self.parameters[:4], self._tables, _NODES[-1], out
-        )
+        v0, kappa, theta, xi, _ = self.parameters
+        radius = _NODES[-1]
+        heston.exact_variance(times, w, v0, kappa, theta, xi, self._tables, radius, out)
         return out
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
@@ -64,7 +76,8 @@ class ExactVariance(Model):
 
     def _paths(self, times: FloatArray, v: FloatArray, normals: FloatArray) -> Paths:
         logs, variances = empty_block(*normals.shape), empty_block(*normals.shape)
-        heston.log_prices(times, v, normals, *self.parameters[1:], logs, variances)
+        _, kappa, theta, xi, rho = self.parameters
+        heston.log_prices(times, v, normals, kappa, theta, xi, rho, logs, variances)
         drift = math.log(self.spot) + self._log_growth(times)
         motion = (normals * roots_of(times)).cumsum(axis=0)
         return Paths(logs, True, variances, drift, states=v, motion=motion)
@@ -76,11 +89,15 @@ class ExactVariance(Model):
         assert fine.variances is not None
         assert fine.states is not None
         # Given the variance, this rotation leaves two independent standard normals.
-        a, b = (np.sqrt(fine.variances[k::2] + 1e-300) for k in (0, 1))
-        z, length = increments(w[:, 0]) / roots_of(times), np.sqrt(a * a + b * b)
-        normals, bulges = a * z[::2] + b * z[1::2], b * z[::2] - a * z[1::2]
-        ends, v = (np.ascontiguousarray(x) for x in (times[1::2], fine.states[::2]))
-        return self._paths(ends, v, normals / length), bulges / length
+        a = np.sqrt(fine.variances[::2] + TINY)
+        b = np.sqrt(fine.variances[1::2] + TINY)
+        length = np.sqrt(a * a + b * b)
+        z = increments(w[:, 0]) / roots_of(times)
+        normals = (a * z[::2] + b * z[1::2]) / length
+        bulges = (b * z[::2] - a * z[1::2]) / length
+        ends = np.ascontiguousarray(times[1::2])
+        v = np.ascontiguousarray(fine.states[::2])
+        return self._paths(ends, v, normals), bulges
 
 
 def _log_chi_square(df: float) -> FloatArray:
@@ -91,5 +108,5 @@ def _log_chi_square(df: float) -> FloatArray:
     )
     # Near 0 the distribution function is x**shape / shape!, also where x underflows.
     logs = (log_ndtr(_NODES) + gammaln(shape + 1)) / shape
-    np.log(x, out=logs, where=x > 1e-100)
+    np.log(x, out=logs, where=x > _LEAST_QUANTILE)
     return CubicSpline(np.arange(len(logs)), logs + math.log(2)).c.T

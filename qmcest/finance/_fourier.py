@@ -12,10 +12,16 @@ from qmcest.finance._closed_forms import expected_lognormal
 from qmcest.finance._exact_variance import Parameters
 from qmcest.finance._payoff import Payoff
 
+# The integral is a sum of Gauss-Legendre panels, on each of which the phase of the
+# integrand turns by at most `_RADIANS`. Sixteen nodes integrate that to rounding.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_NEGLIGIBLE = 1e-15
-# A panel spans so many radians, which its nodes integrate to rounding.
 _RADIANS = 8.0
+# The first edges of the panels. They grow geometrically, to 2e14, because the integrand
+# has poles at +-i/2 and varies ever more slowly away from them.
+_EDGES = 0.25 * 2 ** (np.arange(100) / 2)
+# The integral ends where both characteristic functions are down to rounding.
+_NEGLIGIBLE = 1e-15
+# A choice, which gives up `exact` for extreme parameters to keep the constructor quick.
 _MOST_PANELS = 2**14
 
 
@@ -34,11 +40,13 @@ def expected_heston(
         return plain
     moneyness = math.log(forward / payoff.strike)
 
-    edges = 0.25 * 2 ** (np.arange(100) / 2)
-    logs = _log_characteristic(edges, maturity, parameters)
-    alive = np.maximum(logs.real, -variance * edges**2 / 2) > math.log(_NEGLIGIBLE)
-    last = np.flatnonzero(alive).max(initial=0) + 2
-    edges, phases = np.append(0, edges[:last]), np.append(0, logs.imag[:last])
+    logs = _log_characteristic(_EDGES, maturity, parameters)
+    matters = np.maximum(logs.real, -variance * _EDGES**2 / 2) > math.log(_NEGLIGIBLE)
+    n_edges = (
+        np.flatnonzero(matters).max(initial=0) + 2
+    )  # up to the first that does not
+    edges = np.append(0, _EDGES[:n_edges])
+    phases = np.append(0, logs.imag[:n_edges])
     turns = np.abs(np.diff(phases)) + abs(moneyness) * np.diff(edges)
     counts = np.append(0, np.cumsum(1 + turns // _RADIANS))
     if counts[-1] > _MOST_PANELS:
@@ -48,9 +56,8 @@ def expected_heston(
     u = edges[:-1, np.newaxis] + halves * (1 + _NODES)
 
     square = u * u + 0.25
-    gap = np.exp(_log_characteristic(u, maturity, parameters)) - np.exp(
-        -variance * square / 2
-    )
+    characteristic = np.exp(_log_characteristic(u, maturity, parameters))
+    gap = characteristic - np.exp(-variance * square / 2)
     terms = np.exp(1j * moneyness * u) * gap / square
     if payoff.shape == payoffs.BINARY:  # minus the derivative in the strike
         terms *= -payoff.sign * (0.5 - 1j * u) / payoff.strike
@@ -63,7 +70,8 @@ def _log_characteristic(
 ) -> NDArray[np.complex128]:
     """Return log E[(S / forward)**(1/2 + i u)], in a form with no branch cut to cross."""
     v0, kappa, theta, xi, rho = parameters
-    square, b = u * u + 0.25, kappa - rho * xi * (0.5 + 1j * u)
+    square = u * u + 0.25
+    b = kappa - rho * xi * (0.5 + 1j * u)
     d = np.sqrt(b * b + xi**2 * square)
     root = -square / (b + d)  # (b - d) / xi**2, without its cancellation
     span = -np.expm1(-d * t) / d

@@ -16,7 +16,8 @@ from qmcest.finance._model import Model
 from qmcest.finance._paths import Paths
 from qmcest.finance._payoff import Payoff
 
-# The schemes divide by xi. One this small moves no price by more than its square.
+# The schemes divide by xi, so a smaller one is raised to this. The value is a choice: it
+# trades the change in the model against the rounding errors that the division magnifies.
 _LEAST_XI = 1e-6
 
 
@@ -67,8 +68,10 @@ class Heston(Model):
     """
 
     n_factors = 2  # the price's own, and that of the variance
-    _martingale, _n_schemes = True, 2
-    _rough = ("v0", "kappa", "theta", "xi")  # which decide the branch of a step
+    _martingale = True
+    _n_schemes = 2  # quadratic-exponential steps, and `ExactVariance`
+    # These decide whether a step takes the quadratic or the exponential branch.
+    _discontinuous_in = ("v0", "kappa", "theta", "xi")
 
     def __init__(
         self,
@@ -91,14 +94,14 @@ class Heston(Model):
         if abs(self.rho) > 1:
             raise ValueError(f"rho must be from -1 to 1, got {self.rho:g}.")
         self.dividend = check_term("dividend", dividend)
-        self._deterministic = self.v0 == 0 == self.kappa * self.theta
+        self._deterministic = self.v0 == 0 and self.kappa * self.theta == 0
         # Without noise in the variance, there is nothing to be correlated with.
         self._correlation = self.rho if self.xi else 0.0
         self._lognormal_share = 1 - self._correlation**2
         self._leverage = self.rho * self.xi
         # Above one degree of freedom the volatility is a semimartingale, which steps that
         # Brownian increments drive can follow. They suit QMC far better.
-        self._best_scheme = int(self._parameters.df <= 1)
+        self._best_scheme = 0 if self._parameters.df > 1 else 1
 
     @property
     def _parameters(self) -> Parameters:
@@ -116,20 +119,23 @@ class Heston(Model):
         return math.sqrt(1 - rho**2) * w[:, 0] + rho * w[:, 1]
 
     def _from_driver(self, w: FloatArray) -> FloatArray:
-        own, rho = math.sqrt(1 - self._correlation**2), self._correlation
+        rho = self._correlation
+        own = math.sqrt(1 - rho**2)
         return np.array([[own, -rho], [rho, own]]) @ w
 
     def _known_breaks(self) -> FloatArray:
         return breaks_of(self.rate, self.dividend)
 
     def _longest_step(self) -> float:
-        # Beyond about twice this, the price after one step has no mean to correct.
+        # On a step of about twice this, the mean of the next price is infinite, so the
+        # martingale correction does not exist.
         return 1 / self._leverage if self._leverage > 0 else math.inf
 
     def _coarsest_step(self) -> float:
-        # The variance forgets its past at the rate kappa, and its noise moves the price at
-        # the rate xi.
-        return 1 / max(self.kappa, self.xi, 1e-100)
+        # The shorter of two time scales: the variance reverts at the rate kappa, and its
+        # noise moves the price at the rate xi.
+        rate = max(self.kappa, self.xi)
+        return 1 / rate if rate else math.inf
 
     def _with_scheme(self, number: int) -> Model:
         return self._exact_variance if number else self

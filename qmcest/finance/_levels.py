@@ -18,7 +18,7 @@ from qmcest.base._cube import to_normals
 from qmcest.base._problem import Level
 from qmcest.base._traits import ProblemTraits
 from qmcest.finance._black_scholes import BlackScholes
-from qmcest.finance._model import Model, Path
+from qmcest.finance._model import MilsteinPath, Model
 from qmcest.finance._paths import log_prices
 from qmcest.finance._payoff import Payoff
 from qmcest.measures._brownian import BrownianMotion
@@ -64,7 +64,7 @@ class European(Level):
     def _motion(self, z: FloatArray) -> FloatArray:
         return self.paths._map(to_normals(z).reshape(self.paths.dimension, -1))
 
-    def _walk(self, w: FloatArray, stride: int, prices: FloatArray) -> Path:
+    def _walk(self, w: FloatArray, stride: int, prices: FloatArray) -> MilsteinPath:
         dates = slice(stride - 1, None, stride)
         times = self.paths.times[dates]
         n_milstein = len(times) - self._euler_steps if self.scheme == "milstein" else 0
@@ -72,13 +72,13 @@ class European(Level):
         if stride == 1 or not self._interpolated:
             return path
         milstein.interpolate(w, path.diffusion, path.scale, prices)
-        return Path(prices, path.diffusion, path.scale)
+        return MilsteinPath(prices, path.diffusion, path.scale)
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         """Return the discounted payoffs, given the fine motion and any uniforms."""
         return self._pay_on(path.prices[-1], self.payoff.strike)
 
-    def _bridges(self, path: Path) -> tuple[FloatArray, float]:
+    def _bridges(self, path: MilsteinPath) -> tuple[FloatArray, float]:
         """Return rows and a factor whose product is the noise of each fine step."""
         rows = path.diffusion
         if self.shares is not None:
@@ -112,7 +112,7 @@ class ArithmeticAsian(European):
 
     _interpolated = True
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         mean, deviation = np.empty((2, w.shape[1]))
         rows, spread = self._bridges(path)
         if self.shares is None:
@@ -127,7 +127,7 @@ class ArithmeticAsian(European):
 class GeometricAsian(European):
     """The trapezoidal rule on the log price."""
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         mean = self._time_average(log_prices(path.prices))
         return self._pay_on(np.exp(mean), self.payoff.strike)
 
@@ -138,7 +138,7 @@ class Lookback(European):
     _interpolated = True
     _uniforms_per_step = 1
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         extreme, up = np.empty(w.shape[1]), self.payoff.statistic == payoffs.MAXIMUM
         milstein.extremum(path.prices, *self._bridges(path), u, up, extreme)
         if self.payoff.floating:
@@ -151,7 +151,7 @@ class KnockedEuropean(European):
 
     _interpolated = True
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         barrier = self.payoff.barrier
         assert barrier is not None
         alive = np.empty(w.shape[1])
@@ -166,7 +166,7 @@ class Digital(European):
 
     _euler_steps = 1
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         b = path.scale * path.diffusion[-1]
         last = w[-1] - w[-2] if len(w) > 1 else w[0]
         mean = path.prices[-1] - b * last
@@ -194,7 +194,7 @@ class LognormalDigital(European):
         w += np.outer(self.paths.times / self.maturity, self._root - w[-1])
         return w
 
-    def _pay(self, path: Path, w: FloatArray, u: FloatArray) -> FloatArray:
+    def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
         # A very coarse step can turn the price negative, far from the money.
         excess = np.abs(path.prices[-1]) / self.payoff.strike - 1
         root = self._root - excess / self.model._constants[1]

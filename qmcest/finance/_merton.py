@@ -16,7 +16,11 @@ from qmcest.finance._model import Model
 from qmcest.finance._paths import Paths, increments, roots_of
 from qmcest.finance._payoff import Payoff
 
+# Both limits are choices. The first bounds the tables of Poisson probabilities, which grow
+# with the intensity. The second is on the log of a jump's mean factor, and catches a jump
+# that was given as a percentage.
 _MOST_INTENSITY = 1e4
+_MOST_GAIN = 5
 
 
 class Merton(Model):
@@ -48,10 +52,12 @@ class Merton(Model):
     4.3912
     """
 
-    n_factors, _n_noises = 3, 2  # the diffusion, the number of jumps, and their size
+    n_factors = 3  # the diffusion, the number of jumps, and their size
+    _n_noises = 2
     stepped = False
     _martingale = True
-    _lognormal_share, _rough = 1.0, ("intensity",)
+    _lognormal_share = 1.0
+    _discontinuous_in = ("intensity",)
 
     def __init__(
         self,
@@ -64,8 +70,10 @@ class Merton(Model):
         dividend: Term = 0.0,
     ) -> None:
         self._diffusion = plain = BlackScholes(spot, rate, volatility, dividend)
-        self.spot, self.rate = plain.spot, plain.rate
-        self.volatility, self.dividend = plain.volatility, plain.dividend
+        self.spot = plain.spot
+        self.rate = plain.rate
+        self.volatility = plain.volatility
+        self.dividend = plain.dividend
         self.intensity = check_real("intensity", intensity, low=0)
         self.jump_mean = check_real("jump_mean", jump_mean)
         self.jump_std = check_real("jump_std", jump_std, low=0)
@@ -74,7 +82,8 @@ class Merton(Model):
                 f"intensity must be at most {_MOST_INTENSITY:g}, got {self.intensity:g}. "
                 "So many jumps act as a higher volatility."
             )
-        if (gain := self.jump_mean + self.jump_std**2 / 2) > 5:
+        gain = self.jump_mean + self.jump_std**2 / 2
+        if gain > _MOST_GAIN:
             raise ValueError(
                 "jump_mean and jump_std are those of the log of a jump, such as -0.1 and "
                 f"0.2, but these make a mean jump multiply the price by exp({gain:g})."
@@ -88,12 +97,15 @@ class Merton(Model):
         """Return the compensated sum of the log jumps up to each date."""
         z = increments(w[:, 1:]) / roots_of(times)[..., np.newaxis]
         means = self.intensity * increments(times)
+        # A step has more than k jumps if its normal exceeds the limit in column k.
         limits = -ndtri(pdtrc(_counts(means.max()), means[:, np.newaxis]))
         sums = np.zeros((len(times), w.shape[2]))
         rows, columns = np.nonzero(z[:, 0] > limits[:, :1])
-        draws, counts = z[rows, 0, columns], np.ones(len(rows))
+        draws = z[rows, 0, columns]
+        counts = np.ones(len(rows))
         for limit in limits.T[1:]:
-            if not (more := draws > limit[rows]).any():
+            more = draws > limit[rows]
+            if not more.any():
                 break
             counts += more
         sizes = self.jump_std * np.sqrt(counts) * z[rows, 1, columns]
@@ -116,7 +128,8 @@ class Merton(Model):
         return self._diffusion._known_breaks()
 
     def _coarsest_step(self) -> float:
-        return 1 / max(self.intensity, 1e-100)  # a path is watched between its jumps
+        # About one jump to a step, so that a path is seen between its jumps.
+        return 1 / self.intensity if self.intensity else math.inf
 
     def _expected(self, payoff: Payoff, times: FloatArray) -> float | None:
         if payoff.shape == payoffs.FORWARD or payoff.needs != {payoffs.TERMINAL}:
@@ -140,5 +153,8 @@ class Merton(Model):
 
 
 def _counts(mean: float) -> FloatArray:
-    """Return the values of a Poisson variable, but for a chance below 1e-18."""
+    """Return the values that a Poisson variable takes, but for a probability below 1e-18.
+
+    Ten standard deviations cover a large mean, and the 16 covers a small one.
+    """
     return np.arange(16 + mean + 10 * math.sqrt(mean))

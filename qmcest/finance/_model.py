@@ -14,10 +14,12 @@ from qmcest.finance._paths import Paths, own_noise, roots_of
 from qmcest.finance._payoff import Barrier, Payoff
 from qmcest.measures._brownian import check_times
 
-_MOST_GROWTH = 300  # twice this is still the log of a float
+# The limit on the integral of a rate or of a dividend yield. A forward compounds their
+# difference, and exp(2 * 300) is still below the largest float, about exp(709).
+_MOST_GROWTH = 300
 
 
-class Path(NamedTuple):
+class MilsteinPath(NamedTuple):
     """A block of Milstein paths, with one column each."""
 
     prices: FloatArray  # at time 0 and after each step
@@ -87,7 +89,7 @@ class Model(Description):
             The prices. Each depends on its own row of `w` alone, up to its own date.
         """
         dates, motion = check_times(times), as_real_array("w", w)
-        shape = (len(dates), self.n_factors)[: 1 + (self.n_factors > 1)]
+        shape = (len(dates), self.n_factors) if self.n_factors > 1 else (len(dates),)
         if motion.shape[1:] != shape or not motion.size:
             wanted = ", ".join(map(str, shape))
             raise ValueError(f"w must have shape (n, {wanted}), got {motion.shape}.")
@@ -95,33 +97,37 @@ class Model(Description):
         prices = self._simulate(dates, block.copy(), "milstein").prices()
         return np.moveaxis(prices, -1, 0)
 
-    # The protocol of models. A block `w` has the shape (steps, factors, n), and is kept.
+    # The protocol of models. A block `w` of Brownian motions has the shape
+    # (steps, factors, n), and must not be overwritten.
 
-    # So many of the last factors are best built step by step.
+    # The number of factors, at the end, that are built step by step and not by the path
+    # construction. They drive such things as jumps.
     _n_noises = 0
-    # For each of those, the rate of any jumps that its upper tail decides.
+    # For each of those, the intensity of the jumps that a large increment triggers, or 0.
     _intensities: tuple[float, ...] = ()
+    # Whether all paths are the same.
     _deterministic = False
-    # The paths are continuous functions of the factors, which a user's need not be.
+    # Whether the paths are known to be continuous functions of the factors.
     _continuous = False
-    # It calls a user's function on whole paths.
+    # Whether a simulation calls a user's function on whole paths.
     _user_code = False
-    # Its simulated prices have the forwards of its rate and dividend as their means.
+    # Whether the means of the simulated prices are exactly the forwards.
     _martingale = False
-    # Given the other factors, the log price is normal, and factor 0 has this share of the
-    # variance of each step. Otherwise this is None.
+    # If the log price is normal given all factors but factor 0, the share of each step's
+    # variance that is due to that factor. Otherwise None.
     _lognormal_share: float | None = None
-    # How the variance of the log price changes with that log, at short range.
+    # The slope of the instantaneous variance in the log price: Heston's rho * xi.
     _leverage = 0.0
-    # The parameters in which its paths jump, or None if that may be any.
-    _rough: tuple[str, ...] | None = None
-    # Its paths have an axis for the assets.
+    # The parameters in which a path may be discontinuous, or None if that may be any.
+    _discontinuous_in: tuple[str, ...] | None = None
+    # Whether the paths have an axis for several assets.
     _several = False
-    # It is exact only if its steps end on its breaks.
+    # Whether steps must end on the breaks even if the model is not `stepped`.
     _needs_breaks = False
-    # It has only a final price, as a basket does.
+    # Whether there is only a final price, as for a basket.
     _final_only = False
-    # It has `_walk`, on which contracts in continuous time have levels of their own.
+    # Whether `_walk` is available. Contracts in continuous time then take the specialized
+    # levels of `_levels.py`, and otherwise the general ones of `_coupling.py`.
     _walks = False
 
     @property
@@ -144,7 +150,7 @@ class Model(Description):
         return w[:, 0]
 
     def _from_driver(self, w: FloatArray) -> FloatArray:
-        """Turn factors of which the first is the price's whole motion into its own."""
+        """Return the model's factors, from motions of which the first is `_driver`."""
         return w
 
     def _discount(self, t: Any) -> Any:
@@ -159,7 +165,8 @@ class Model(Description):
         """Raise if a forward or a discount at some time would overflow."""
         for asset in self._assets:
             for name in ("rate", "dividend"):
-                if abs(total := integral(getattr(asset, name), t)) > _MOST_GROWTH:
+                total = integral(getattr(asset, name), t)
+                if abs(total) > _MOST_GROWTH:
                     raise ValueError(
                         f"{name} comes to {total:g} over the life of the contract, which "
                         "floating point cannot compound. Give it as a fraction for each "
@@ -186,7 +193,10 @@ class Model(Description):
         return payoff.sign * (payoff.with_past(mean) - payoff.strike)
 
     def _simulated_mean(self, payoff: Payoff, times: FloatArray) -> float | None:
-        """Return the same for the simulated paths, which is what a control needs."""
+        """Return the mean on the simulated paths, which is what a control needs.
+
+        Time steps bias every payoff but a martingale's forward.
+        """
         if self.stepped:
             return Model._expected(self, payoff, times)
         return self._expected(payoff, times)
@@ -200,18 +210,21 @@ class Model(Description):
     def _passage(
         self, barrier: Barrier, maturity: float, discounted: bool
     ) -> float | None:
-        """Return the chance of reaching a barrier, or the value now of 1 at that moment."""
+        """Return the probability of reaching a barrier by the maturity, if known.
+
+        If `discounted`, return the present value of 1 paid at that moment instead.
+        """
         return None
 
     # What Greeks ask.
 
     @property
-    def _scales(self) -> bool:
-        """Whether its paths are logs, and the spot only adds to them."""
+    def _scales_with_spot(self) -> bool:
+        """Whether the paths are log prices, which a change of the spot only shifts."""
         return self._lognormal_share is not None
 
     def _delayed(self, delay: float) -> "Model":
-        """Return the model as it is if all that is to come lies so much further off."""
+        """Return the model with every future change postponed by `delay`, for theta."""
         curves = {k: x for k, x in self._arguments().items() if isinstance(x, Curve)}
         changes = {k: x.replace(times=x.times + delay) for k, x in curves.items()}
         return self.replace(**changes) if changes else self
@@ -219,10 +232,10 @@ class Model(Description):
     def _common_shock(
         self, times: FloatArray, paths: Paths, count: int
     ) -> tuple[FloatArray, FloatArray] | None:
-        """Return a deviation and a standard normal, or None.
+        """Return a standard deviation and a standard normal for each path, or None.
 
-        Their product is independent of all else, and adds to every log price after so many
-        steps.
+        Their product is a term that all log prices from step `count` on have in common,
+        and that is independent of the rest of the path.
         """
         if not self._lognormal_share:
             return None
@@ -232,8 +245,9 @@ class Model(Description):
 
     # What levels ask.
 
-    # Of its schemes, the one whose levels lie closest together.
-    _best_scheme, _n_schemes = 0, 1
+    # The number of discretization schemes, and the one with the least level variance.
+    _n_schemes = 1
+    _best_scheme = 0
 
     def _with_scheme(self, number: int) -> "Model":
         """Return the same model, as one of its schemes steps it."""
@@ -244,7 +258,7 @@ class Model(Description):
         return self._known_breaks()
 
     def _coarsest_step(self) -> float | None:
-        """Return the longest step that resembles the limit, or None to search for it."""
+        """Return the longest step that suits level 0, or None to search for it."""
         return None if self.stepped else np.inf
 
     @property
@@ -255,21 +269,22 @@ class Model(Description):
     def _coarsen(
         self, times: FloatArray, w: FloatArray, scheme: str, fine: Paths | None
     ) -> tuple[Paths, FloatArray]:
-        """Return paths with half the steps that lie near the `fine` ones, in their own law.
+        """Return the coarse paths that are coupled to the `fine` ones, and their bulges.
 
-        With them comes a standard normal for each step that is independent of them, and
-        says how far above its chord the fine price passes halfway.
+        The coarse paths take half the steps, and have the law of the level below. A bulge
+        is the height of the fine motion above its chord halfway through a coarse step,
+        scaled to a standard normal. It is independent of the coarse paths.
         """
-        halves = self._driver(w)
-        bulges = 2 * halves[::2] - halves[1::2]
-        bulges[1:] -= halves[1:-1:2]
+        driver = self._driver(w)
+        bulges = 2 * driver[::2] - driver[1::2]
+        bulges[1:] -= driver[1:-1:2]
         bulges /= roots_of(times[1::2])
         ends = np.ascontiguousarray(times[1::2]), np.ascontiguousarray(w[1::2])
         return self._simulate(*ends, scheme), bulges
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
-    ) -> Path:
+    ) -> MilsteinPath:
         """Step along (steps, factors * n) Brownian paths, filling `prices`.
 
         The first `n_milstein` steps are Milstein's, and the rest are Euler's.

@@ -3,12 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qmcest._kernels import payoffs
 from qmcest._kernels.cpu import empty_block
 from qmcest._typing import FloatArray, IndexArray
 from qmcest.measures._brownian import BrownianMotion
+
+# Keeps a divisor or the argument of a log above 0. It is near the smallest normal float,
+# so it changes no other value.
+TINY = 1e-300
 
 
 class Paths(NamedTuple):
@@ -20,14 +23,15 @@ class Paths(NamedTuple):
 
     values: FloatArray  # (steps, n), or (steps, assets, n)
     logarithmic: bool
-    # Of the diffusion within each step, in the units of the values. One column may serve.
+    # The variance of the diffusion over each step, in the units of `levels`. It has one
+    # column if it is the same on all paths.
     variances: FloatArray | None = None
     drift: FloatArray | None = None
     scale: float = 1.0
-    states: FloatArray | None = None  # whatever else the model needs to coarsen them
-    motion: FloatArray | None = (
-        None  # the price's own factor, if its log is normal in that
-    )
+    # Whatever else the model needs to coarsen the paths.
+    states: FloatArray | None = None
+    # The price's own Brownian motion, if the log price is normal given the other factors.
+    motion: FloatArray | None = None
 
     def on(self, rows: IndexArray | slice | None) -> "Paths":
         """Return the prices on some of the dates, or on all if `rows` is None."""
@@ -103,9 +107,10 @@ _SUMMARIES = {
 class Motion(NamedTuple):
     """Independent Brownian motions, one for each factor of a model.
 
-    The factors take turns at the inputs, so each has its share of the first and best ones.
-    The last `n_noises` come after all those, and go step by step: they drive such things
-    as jumps, whose edges then lie along the axes.
+    The inputs of the factors are interleaved, so each has its share of the leading
+    coordinates, which are the most uniform. The last `n_noises` factors come after all
+    those, and are built step by step: they drive such things as jumps, whose
+    discontinuities are then parallel to the axes.
     """
 
     paths: BrownianMotion
@@ -123,13 +128,14 @@ class Motion(NamedTuple):
         return len(self.times) * self.n_factors
 
     @property
-    def first_factor(self) -> NDArray[np.intp]:
+    def first_factor(self) -> IndexArray:
         """The inputs of factor 0."""
         return np.arange(len(self.times)) * (self.n_factors - self.n_noises)
 
     def __call__(self, z: FloatArray) -> FloatArray:
         """Turn (dimension, n) normals, which are overwritten, into (steps, factors, n)."""
-        steps, n = len(self.times), z.shape[1]
+        steps = len(self.times)
+        n = z.shape[1]
         split = steps * (self.n_factors - self.n_noises)
         w = self.paths._map(z[:split].reshape(steps, -1)).reshape(steps, -1, n)
         if not self.n_noises:

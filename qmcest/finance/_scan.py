@@ -11,14 +11,20 @@ from qmcest._typing import FloatArray
 # Takes times, and returns a row for each with the values of the functions.
 Curves = Callable[[Sequence[float]], FloatArray]
 
-# A cell is shorter than one trading day in 32 years.
-N_CELLS = 2**13
-# Level 0 has a step for each piece. With more breaks, all levels would be slow.
-MAX_BREAKS = 2**9
-# Changes below this share of a function's size may be the rounding of float32.
+# The scan cuts the maturity into so many cells. It is a choice between the calls of the
+# coefficients and the shortest event that is seen: a trading day, for up to 32 years.
+_N_CELLS = 2**13
+# Level 0 has a step for each piece, so many breaks make all levels slow. The limit is a
+# choice, beyond which a fit warns instead.
+_MAX_BREAKS = 2**9
+# Changes below this share of a function's size may be rounding: it is 8 times the
+# precision of float32.
 _NEGLIGIBLE = 2.0**-20
 # Level 2, the first at which a fit may stop by default, has four steps in each piece.
 _STEPS = 4
+# Bisection ends at this share of a cell. With the 2**13 cells, that makes the 53 bits of a
+# float.
+_FINEST = 2.0**-40
 
 
 def find_breaks(curves: Curves, end: float) -> FloatArray | None:
@@ -26,7 +32,7 @@ def find_breaks(curves: Curves, end: float) -> FloatArray | None:
 
     Return None if that takes too many.
     """
-    times = np.linspace(0, end, N_CELLS + 1)
+    times = np.linspace(0, end, _N_CELLS + 1)
     times[-1] = np.nextafter(end, 0)  # no step starts at the end
     values = np.nan_to_num(curves(times.tolist()), posinf=0, neginf=0)
     moving = (values != values[0]).any(axis=0)
@@ -36,16 +42,16 @@ def find_breaks(curves: Curves, end: float) -> FloatArray | None:
     values = values[:, moving] / sizes
 
     cells = _abrupt_cells(values)
-    if len(cells) > MAX_BREAKS:
+    if len(cells) > _MAX_BREAKS:
         cells = []  # a fine staircase may still follow a simple curve
     breaks = [
         _locate(lambda t: curves(t)[:, moving] / sizes, *times[k : k + 2].tolist())
         for k in cells
     ]
-    for before, last in pairwise([-1, *cells, N_CELLS]):
+    for before, last in pairwise([-1, *cells, _N_CELLS]):
         breaks += [times[k] for k in _bends(values, before + 1, last)]
     merged = merge_breaks(np.array(breaks), end)
-    return merged if len(merged) <= MAX_BREAKS else None
+    return merged if len(merged) <= _MAX_BREAKS else None
 
 
 def merge_breaks(breaks: FloatArray, end: float) -> FloatArray:
@@ -57,7 +63,8 @@ def merge_breaks(breaks: FloatArray, end: float) -> FloatArray:
 def _abrupt_cells(values: FloatArray) -> list[int]:
     """Return the cells across which a curve changes far more than across those nearby.
 
-    A median of five is not moved by the two edges of an event that lasts one cell.
+    A median of five is not moved by the two edges of an event that lasts one cell. The
+    factor 2 is a choice: a smaller one would take more smooth bends for jumps.
     """
     changes = np.abs(np.diff(values, axis=0))
     usual = median_filter(changes, size=(5, 1), mode="mirror")
@@ -67,7 +74,7 @@ def _abrupt_cells(values: FloatArray) -> list[int]:
 def _locate(curves: Curves, low: float, high: float) -> float:
     """Bisect for the first time after a jump, so that a step from there sees it."""
     before, after = curves([low, high])
-    least = (high - low) * 2.0**-40  # the end of a float's digits, with the cell's 13
+    least = (high - low) * _FINEST
     while high - low > least and low < (middle := (low + high) / 2) < high:
         (here,) = curves([middle])
         if np.abs(here - before).max() >= np.abs(after - here).max():
@@ -90,11 +97,13 @@ def _bends(values: FloatArray, first: int, last: int) -> Iterator[int]:
         first, last = pieces.pop()
         if last - first <= _STEPS:
             continue
-        piece, rows = values[first : last + 1], np.arange(last - first + 1)
+        piece = values[first : last + 1]
+        rows = np.arange(len(piece))
         ends = rows[-1] * np.arange(_STEPS + 1) // _STEPS
         lines = np.transpose([np.interp(rows, ends, each) for each in piece[ends].T])
         allowed = np.abs(np.diff(piece[ends], axis=0)).mean(axis=0) / 2 + _NEGLIGIBLE
         excess = (np.abs(piece - lines) - allowed).max(axis=1)
         if excess.max() > 0:
-            yield (cut := first + int(excess.argmax()))
+            cut = first + int(excess.argmax())
+            yield cut
             pieces += [(first, cut), (cut, last)]

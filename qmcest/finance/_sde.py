@@ -11,10 +11,15 @@ from numpy.typing import ArrayLike
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array, check_array, check_function, check_real
 from qmcest.finance._curve import Term, check_term
-from qmcest.finance._model import Model, Path
+from qmcest.finance._model import MilsteinPath, Model
 from qmcest.finance._paths import Paths, increments
 from qmcest.finance._scan import Curves, find_breaks
+from qmcest.finance._time_grid import SAME_TIME
 from qmcest.finance._vector_sde import NUDGE, Coefficient, VectorSteps, call_checked
+
+# Adding a delay to a break and taking it off again may round to just before the break. A
+# delayed coefficient is read later by this share of the time, a choice well above rounding.
+_PAST_ROUNDING = 1e-12
 
 
 class SDE(Model):
@@ -76,14 +81,10 @@ class SDE(Model):
             check_function("diffusion_derivative", diffusion_derivative)
         self.diffusion_derivative = diffusion_derivative
         self.rate = check_term("rate", rate)
-        given = as_real_array("breaks", breaks).size
-        self.breaks = (
-            tuple(np.unique(check_array("breaks", breaks)).tolist()) if given else ()
-        )
-        self._vector, self._walks = (
-            None,
-            isinstance(initial, str) or not np.iterable(initial),
-        )
+        self.breaks = _check_breaks(breaks)
+        self._vector = None
+        # A string counts as a scalar, so that `check_real` reports it.
+        self._walks = isinstance(initial, str) or not np.iterable(initial)
         if self._walks:
             self.initial: Any = check_real("initial", initial)
         elif diffusion_derivative is not None:
@@ -100,13 +101,11 @@ class SDE(Model):
         """Return when each step reads the coefficients: just after any break at its start."""
         starts = np.append(0.0, times[:-1])
         if self.breaks:
-            nearest = np.searchsorted(self.breaks, starts * (1 - 1e-9)).clip(
-                max=len(self.breaks) - 1
-            )
+            nearest = np.searchsorted(self.breaks, starts * (1 - SAME_TIME))
+            nearest = nearest.clip(max=len(self.breaks) - 1)
             after = np.nextafter(self.breaks, np.inf)[nearest]
-            starts = np.where(
-                np.isclose(starts, after, 1e-9, 0), np.maximum(starts, after), starts
-            )
+            on_break = np.isclose(starts, after, rtol=SAME_TIME, atol=0)
+            starts = np.where(on_break, np.maximum(starts, after), starts)
         return starts.tolist()
 
     def _simulate(self, times: FloatArray, w: FloatArray, scheme: str) -> Paths:
@@ -114,10 +113,9 @@ class SDE(Model):
         if self._vector:
             return self._vector.simulate(self._starts(times), times, w, milstein)
         prices = np.empty((len(times) + 1, w.shape[2]))
-        path = self._walk(times, w[:, 0], len(times) * milstein, prices)
-        return Paths(
-            prices[1:], False, path.diffusion**2 * increments(times)[:, np.newaxis]
-        )
+        path = self._walk(times, w[:, 0], len(times) if milstein else 0, prices)
+        variances = path.diffusion**2 * increments(times)[:, np.newaxis]
+        return Paths(prices[1:], False, variances)
 
     def _delayed(self, delay: float) -> Model:
         names = ("drift", "diffusion", "diffusion_derivative")
@@ -131,18 +129,20 @@ class SDE(Model):
 
     def _walk(
         self, times: FloatArray, w: FloatArray, n_milstein: int, prices: FloatArray
-    ) -> Path:
+    ) -> MilsteinPath:
         diffusion = np.empty(w.shape)
         prices[0] = self.initial
         steps = zip(self._starts(times), increments(times).tolist(), strict=True)
         for k, (t, h) in enumerate(steps):
-            s, b, dw = prices[k], diffusion[k], w[k] - w[k - 1] if k else w[0]
+            s = prices[k]
+            dw = w[k] - w[k - 1] if k else w[0]
+            b = diffusion[k]
             b[:] = self._call("diffusion", s, t)
             move = self._call("drift", s, t) * h + b * dw
             if k < n_milstein:
                 move += self._curvature(s, t, b, h) * (dw * dw - h)
             np.add(s, move, out=prices[k + 1])
-        return Path(prices, diffusion)
+        return MilsteinPath(prices, diffusion)
 
     def _find_breaks(self, maturity: float) -> FloatArray | None:
         curves = self._vector.curves if self._vector else self._curves(maturity)
@@ -159,14 +159,14 @@ class SDE(Model):
         start = np.full(3, self.initial)
         self._call("drift", start, 0.0)  # the scan itself skips the checks, for speed
         noise = np.abs(self._call("diffusion", start, 0.0)).max() * math.sqrt(maturity)
-        offset = min(noise or math.inf, abs(self.initial) / 2 or noise or 1.0)
+        distances = [x for x in (noise, abs(self.initial) / 2) if x > 0]
+        offset = min(distances, default=1.0)
         states = start + offset * np.array([0, -1, 1])
 
         def coefficients(times: Sequence[float]) -> FloatArray:
             values = np.empty((2, len(times), len(states)))
-            for function, rows in zip(
-                (self.drift, self.diffusion), values, strict=True
-            ):
+            functions = self.drift, self.diffusion
+            for function, rows in zip(functions, values, strict=True):
                 for k, t in enumerate(times):
                     rows[k] = function(states.copy(), t)
             return np.hstack(tuple(values))
@@ -198,6 +198,12 @@ class SDE(Model):
         return values
 
 
+def _check_breaks(breaks: ArrayLike) -> tuple[float, ...]:
+    if not as_real_array("breaks", breaks).size:
+        return ()
+    return tuple(np.unique(check_array("breaks", breaks)).tolist())
+
+
 def _earlier(function: Coefficient, delay: float, s: FloatArray, t: float) -> Any:
-    """Read a coefficient as it was before a delay, but just after a step's start."""
-    return function(s, max(t - delay + 1e-12 * t, 0.0))
+    """Evaluate a coefficient at the time ``t - delay``, or at 0 if that is negative."""
+    return function(s, max(t - delay + _PAST_ROUNDING * t, 0.0))

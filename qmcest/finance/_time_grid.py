@@ -1,6 +1,7 @@
 """The time steps of a contract, which end on its dates and on its model's breaks.
 
-Those of level 0 are short enough to resemble the limit. Each further level halves them.
+Those of level 0 are short enough that its paths resemble those in continuous time. Each
+further level halves them.
 """
 
 import math
@@ -19,11 +20,17 @@ from qmcest.measures._constructions import Bridge
 
 Dates = tuple[float, ...]  # a tuple, so that it can be the key of a cache
 
-# With no noise to compare with, no number of steps is enough, so the search ends here.
-_MAX_STEPS = 2**8
-_MAX_KEPT_DATES = 2**10
+# The next three limits are choices. The first is on the even steps that a model may ask of
+# level 0, whose cost every level multiplies. It also ends the search on a model with no
+# noise, where no number of steps would be enough.
+_MAX_AUTO_STEPS = 2**8
+# Levels with more dates are not cached, which bounds the memory of the cache.
+_MAX_CACHED_DATES = 2**10
+# A `max_step` that makes more steps is refused, as it is likely to be a mistake.
 MOST_STEPS = 2**17
-_SAME = 1e-9  # times that differ by this share do so only by rounding
+# Times that differ by this share count as equal. It is a choice far above rounding, and far
+# below any real gap between dates: 0.03 seconds in a year.
+SAME_TIME = 1e-9
 
 _TOO_MANY_BREAKS = (
     "has coefficients that change too often in time for the steps to follow, so its bias "
@@ -50,9 +57,9 @@ def single_level_steps(
     """Return the ends of the steps. A model that is exact ignores `max_step`."""
     if not (model.stepped or model._needs_breaks):
         return dates
-    longest = min(
-        (max_step if model.stepped else None) or math.inf, model._longest_step()
-    )
+    longest = model._longest_step()
+    if model.stepped and max_step is not None:
+        longest = min(max_step, longest)
     return np.array(_cut(_edges(dates, model._known_breaks()), longest))
 
 
@@ -65,32 +72,37 @@ def coarsest_grid(
     corrections of such levels say nothing of those to come, and can even all be zero.
     Payoffs that are `exact` on any steps need only their dates and the breaks.
     """
-    fixed, maturity = tuple(dates.tolist()), float(dates[-1])
-    if (breaks := model._find_breaks(maturity)) is None:
+    fixed = tuple(dates.tolist())
+    maturity = fixed[-1]
+    breaks = model._find_breaks(maturity)
+    if breaks is None:
         return Grid(fixed, fixed, _TOO_MANY_BREAKS)
-    edges, limit = (
-        _edges(dates, breaks),
-        min(max_step or math.inf, model._longest_step()),
-    )
-    if (step := math.inf if exact else model._coarsest_step()) is not None:
-        return Grid(_cut(edges, min(max(step, maturity / _MAX_STEPS), limit)), fixed)
+    edges = _edges(dates, breaks)
+    limit = min(max_step or math.inf, model._longest_step())
+    step = math.inf if exact else model._coarsest_step()
+    if step is not None:
+        step = max(step, maturity / _MAX_AUTO_STEPS)
+        return Grid(_cut(edges, min(step, limit)), fixed)
     n_steps = 1
     while True:
         ends = _cut(edges, min(maturity / n_steps, limit))
-        if n_steps == _MAX_STEPS or _resembles_limit(model, ends):
+        if n_steps == _MAX_AUTO_STEPS or _resembles_limit(model, ends):
             return Grid(ends, fixed)
         n_steps *= 2
 
 
 def with_steps(grid: Grid, n_steps: int) -> Grid:
-    """Halve the longest steps until there are so many. If there are more, start anew."""
+    """Return a grid with `n_steps` steps, made by halving the longest ones.
+
+    A grid that has too many already is rebuilt from the contract's dates, and marked as
+    flawed. If those are too many as well, it is returned as it is.
+    """
     if n_steps < len(grid.dates):
         if len(grid.fixed) > 1:
             fewest = Grid(grid.fixed, grid.fixed, _TOO_FEW_STEPS)
             return grid if n_steps < len(grid.fixed) else with_steps(fewest, n_steps)
-        return Grid(
-            tuple(_divide(0.0, grid.dates[-1], n_steps)), grid.fixed, _TOO_FEW_STEPS
-        )
+        even = tuple(_divide(0.0, grid.dates[-1], n_steps))
+        return Grid(even, grid.fixed, _TOO_FEW_STEPS)
     edges = [0.0, *grid.dates]
     while len(edges) <= n_steps:
         k = int(np.diff(edges).argmax())
@@ -106,13 +118,13 @@ def rows_of(dates: ArrayLike, times: FloatArray) -> IndexArray:
 def merge_dates(lists: list[FloatArray]) -> FloatArray:
     """Return the dates of several contracts, less those that differ only by rounding."""
     dates = np.unique(np.concatenate(lists))
-    return dates[np.append(np.diff(dates) > _SAME * dates[1:], True)]
+    return dates[np.append(np.diff(dates) > SAME_TIME * dates[1:], True)]
 
 
 def _edges(dates: FloatArray, breaks: FloatArray) -> list[float]:
     """Return 0, the dates, and the breaks that do not nearly coincide with one."""
     breaks = merge_breaks(breaks, dates[-1])
-    apart = np.abs(dates[rows_of(breaks, dates)] - breaks) > _SAME * dates[-1]
+    apart = np.abs(dates[rows_of(breaks, dates)] - breaks) > SAME_TIME * dates[-1]
     return [0.0, *np.union1d(dates, breaks[apart]).tolist()]
 
 
@@ -126,7 +138,7 @@ def _cut(edges: list[float], longest: float) -> Dates:
     return tuple(
         date
         for start, end in pairwise(edges)
-        for date in _divide(start, end, math.ceil((end - start) / longest - _SAME))
+        for date in _divide(start, end, math.ceil((end - start) / longest - SAME_TIME))
     )
 
 
@@ -135,7 +147,11 @@ def _divide(start: float, end: float, n: int) -> list[float]:
 
 
 def _resembles_limit(model: Model, ends: Dates) -> bool:
-    """Step along straight Brownian paths that end at 0 and at one deviation each way."""
+    """Tell whether the error of some steps is within the spread of the final price.
+
+    Both are measured on straight Brownian paths, which end at 0 and at one standard
+    deviation on either side of it, in each factor.
+    """
     factors = np.eye(model.n_factors) / math.sqrt(ends[-1])
     slopes = np.hstack([0 * factors[:, :1], factors, -factors])
     finals = []
@@ -169,8 +185,8 @@ def level_dates(ends: Dates, level: int) -> FloatArray:
 
 def level_paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
     """Return Brownian motion at the dates of a level."""
-    small = len(ends) << level <= _MAX_KEPT_DATES
-    return (_kept_paths if small else _paths)(ends, level, construction)
+    small = len(ends) << level <= _MAX_CACHED_DATES
+    return (_cached_paths if small else _paths)(ends, level, construction)
 
 
 def _paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
@@ -180,10 +196,12 @@ def _paths(ends: Dates, level: int, construction: str) -> BrownianMotion:
 
 
 # Contracts on one grid share their small levels, which take a while to plan.
-_kept_paths = lru_cache(maxsize=32)(_paths)
+_cached_paths = lru_cache(maxsize=32)(_paths)
 
 
 class _NestedMotion(BrownianMotion):
+    """Brownian motion on the dates of a level, built by a `_NestedBridge`."""
+
     def __init__(self, ends: Dates, level: int) -> None:
         super().__init__(level_dates(ends, level), "cholesky")
         self._construct = _NestedBridge(ends, level)
@@ -195,7 +213,9 @@ class _NestedBridge(Bridge):
     def __init__(self, ends: Dates, level: int) -> None:
         super().__init__(np.array(ends))
         times = np.append(level_dates(ends, level), 0.0)
-        dates, weights = [((self.dates + 1) << level) - 1], [self.weights]
+        # Date k of level 0 is date (k + 1) * 2**level - 1 here, and -1 stays time 0.
+        dates = [((self.dates + 1) << level) - 1]
+        weights = [self.weights]
         for half in 2 ** np.arange(level)[::-1]:
             middle = np.arange(half - 1, len(times) - 1, 2 * half)
             left, right = middle - half, middle + half

@@ -17,7 +17,8 @@ class UserModel(Model):
     _user_code = True
 
     def __init__(self, model: Model) -> None:
-        self.model, name = model, type(model).__name__
+        self.model = model
+        name = type(model).__name__
         if not hasattr(model, "spot"):
             raise TypeError(f"{name}.spot must be set to the price now.")
         spots = check_array(f"{name}.spot", model.spot)
@@ -39,7 +40,8 @@ class UserModel(Model):
         name = f"{type(self.model).__name__}.paths"
         result = self.model.paths(times.copy(), motion)
         prices = as_real_array(f"The result of {name}", result)
-        if prices.shape != (shape := (len(motion), len(times), *np.shape(self.spot))):
+        shape = (len(motion), len(times), *np.shape(self.spot))
+        if prices.shape != shape:
             raise ValueError(
                 f"{name} must return shape {shape}, with a price for each path and date "
                 f"and for each entry of spot, got {prices.shape}. Leave out time 0."
@@ -53,14 +55,14 @@ class UserModel(Model):
 
 
 class _Asset(Model):
-    """One of a user's assets, of which only the terms are known."""
+    """One of a user's several assets, with only its spot, rate and dividend."""
 
     def __init__(self, spot: float, rate: Any, dividend: Any) -> None:
         self.spot, self.rate, self.dividend = spot, rate, dividend
 
 
 def as_model(model: Any, name: str = "model") -> Model:
-    """Accept a model, and return it as one that keeps the protocol."""
+    """Check that this is a model, and wrap it if it has its own `paths`."""
     if not isinstance(model, Model):
         raise TypeError(
             f"{name} must be a model, such as BlackScholes, Heston or an SDE, got "
@@ -70,7 +72,7 @@ def as_model(model: Any, name: str = "model") -> Model:
 
 
 def as_asset(model: Any, name: str = "model", whole_path: bool = True) -> Model:
-    """Accept a model of one asset."""
+    """Do the same for a model of one asset. A basket passes unless `whole_path`."""
     admitted = as_model(model, name)
     if admitted._several:
         raise TypeError(

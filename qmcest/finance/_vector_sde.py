@@ -12,7 +12,8 @@ from qmcest.finance._paths import Paths, increments
 
 Coefficient = Callable[[FloatArray, float], Any]
 
-# The step of the diffusion's finite difference, as a share of one time step's noise.
+# The step of the diffusion's finite difference, as a share of one time step's noise. It is
+# a choice between the error of a one-sided difference and the rounding of the diffusion.
 NUDGE = 2.0**-10
 
 
@@ -43,10 +44,8 @@ class VectorSteps:
     def __init__(
         self, initial: FloatArray, drift: Coefficient, diffusion: Coefficient
     ) -> None:
-        self.initial, self._functions = (
-            initial,
-            {"drift": drift, "diffusion": diffusion},
-        )
+        self.initial = initial
+        self._functions = {"drift": drift, "diffusion": diffusion}
         k = len(initial)
         self._hint = (
             f"drift(s, t) and diffusion(s, t) get states of shape (n, {k}) and a float t. "
@@ -54,20 +53,19 @@ class VectorSteps:
             f"or (n, {k}) if each component has its own."
         )
         # With more paths than components, a constant cannot pass for a row for each path.
-        probe = call_checked(
-            "diffusion", diffusion, self._starts(k + 1), 0.0, self._hint
-        )
+        states = self._initial_states(k + 1)
+        probe = call_checked("diffusion", diffusion, states, 0.0, self._hint)
         shape = probe.shape[1:] if probe.shape[:1] == (k + 1,) else probe.shape
         self._matrix = len(shape) == 2
         self.n_factors = max(shape[1], 1) if self._matrix else k
         self._shapes = {
             "drift": (k,),
-            "diffusion": (k, self.n_factors)[: 1 + self._matrix],
+            "diffusion": (k, self.n_factors) if self._matrix else (k,),
         }
         for name in self._functions:
-            self._call(name, self._starts(k + 1), 0.0)
+            self._call(name, states, 0.0)
 
-    def _starts(self, n: int) -> FloatArray:
+    def _initial_states(self, n: int) -> FloatArray:
         return self.initial[:, np.newaxis].repeat(n, axis=1).T
 
     def _call(self, name: str, s: FloatArray, t: float) -> FloatArray:
@@ -79,19 +77,20 @@ class VectorSteps:
             )
         return np.broadcast_to(values, shape)
 
-    def _times(self, b: FloatArray, dw: FloatArray) -> FloatArray:
+    def _noise(self, b: FloatArray, dw: FloatArray) -> FloatArray:
+        """Multiply a full or a diagonal diffusion by Brownian increments."""
         return np.einsum("nkm,nm->nk", b, dw) if self._matrix else b * dw
 
     def simulate(
         self, starts: Sequence[float], times: FloatArray, w: FloatArray, milstein: bool
     ) -> Paths:
         """Return the first component, for coefficients that are read at the `starts`."""
-        s = self._starts(w.shape[2])
+        s = self._initial_states(w.shape[2])
         prices, variances = np.empty((2, len(times), len(s)))
         steps = zip(starts, increments(times).tolist(), increments(w), strict=True)
         for k, (t, h, dw) in enumerate(steps):
             b = self._call("diffusion", s, t)
-            noise = self._times(b, dw.T)
+            noise = self._noise(b, dw.T)
             move = noise + self._call("drift", s, t) * h
             if milstein:
                 move += self._curvature(s, t, b, noise, dw.T, h)
@@ -110,23 +109,21 @@ class VectorSteps:
         h: float,
     ) -> FloatArray:
         """Return half the diffusion's derivative along the noise, times dw, less its mean."""
-        total = self._times(self._call("diffusion", s + NUDGE * noise, t) - b, dw)
+        total = self._noise(self._call("diffusion", s + NUDGE * noise, t) - b, dw)
         for kick in math.sqrt(h) * np.eye(self.n_factors):
             kicks = np.broadcast_to(kick, dw.shape)
-            moved = self._call("diffusion", s + NUDGE * self._times(b, kicks), t)
-            total -= self._times(moved - b, kicks)
+            moved = self._call("diffusion", s + NUDGE * self._noise(b, kicks), t)
+            total -= self._noise(moved - b, kicks)
         return total * (0.5 / NUDGE)
 
     def curves(self, times: Sequence[float]) -> FloatArray:
         """Return a row of coefficients for each time, at states around the initial one."""
+        # The offsets are a choice: they keep the sign of each component that has one.
         offsets = np.where(self.initial == 0, 0.1, self.initial / 2)
         states = self.initial + np.outer([0, -1, 1], offsets)
-        return np.array(
-            [
-                np.concatenate(
-                    [np.ravel(f(states.copy(), t)) for f in self._functions.values()]
-                )
-                for t in times
-            ],
-            dtype=float,
-        )
+        functions = self._functions.values()
+        rows = [
+            np.concatenate([np.ravel(f(states.copy(), t)) for f in functions])
+            for t in times
+        ]
+        return np.array(rows, dtype=float)

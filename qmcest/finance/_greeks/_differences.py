@@ -86,7 +86,7 @@ class Differences:
             for j, name in enumerate(names):
                 if parameters.get(name) == parameter:
                     columns[-1][:, j] = stencil.weights(ORDERS.get(name, 1))
-            if parameter.kind == "spot" and self._model._scales:
+            if parameter.kind == "spot" and self._model._scales_with_spot:
                 shifts = np.log1p(
                     stencil.nodes / np.ravel(self._given.spot)[0]
                 ).tolist()

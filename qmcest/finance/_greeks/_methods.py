@@ -72,7 +72,7 @@ def choose_method(monitoring: Monitoring) -> Method:
     watched = payoff.looks_back or payoff.barrier is not None
     # An average over time has a third of the variance of the final price.
     horizon = maturity / (1 if payoff.statistic == payoffs.TERMINAL else 3)
-    if payoff.floating and model._scales:
+    if payoff.floating and model._scales_with_spot:
         return Method(plain, claim, horizon, SMOOTH, SMOOTH, linear=True)
     if monitoring.traits.constant or not model._lognormal_share:
         smoothed = False
@@ -102,7 +102,7 @@ def _continuous(claim: SummaryClaim) -> Reader:
 
 def _is_shocked(model: Model, dates: Any) -> bool:
     """Tell whether normal noise moves all the prices together before each of the dates."""
-    if not model._scales:
+    if not model._scales_with_spot:
         return False
     times = single_level_steps(model, dates, None)
     paths = model._simulate(times, np.zeros((len(times), model.n_factors, 1)), "euler")

@@ -49,11 +49,13 @@ class Parameter(NamedTuple):
     def is_rough(self, model: Model) -> bool:
         """Tell whether the paths may jump as it moves."""
         if self.kind == "time":
-            return any(x._rough != () for x in as_model(model)._assets)
+            return any(x._discontinuous_in != () for x in as_model(model)._assets)
         for path in self.paths:
             owner, _, name = path.rpartition("__")
             asset = _lookup(model, owner) if owner else model
-            rough = as_model(asset)._rough if isinstance(asset, Model) else None
+            rough = (
+                as_model(asset)._discontinuous_in if isinstance(asset, Model) else None
+            )
             if rough is None or name in rough:
                 return True
         return False

@@ -58,7 +58,7 @@ def choose_stencil(
     """Return nodes that are as near as the payoffs allow. `first` is the first event."""
     spot = parameter.kind == "spot"
     shares = [each.spot if spot else each.others for each in methods]
-    if parameter.is_rough(model) or (spot and not as_model(model)._scales):
+    if parameter.is_rough(model) or (spot and not as_model(model)._scales_with_spot):
         shares = [max(share, KINKED) for share in shares]
     horizons = [each.horizon for each in methods]
     scale = _scale(parameter, model, np.unique([min(horizons), max(horizons)]))
