@@ -21,6 +21,9 @@ from qmcest.finance._payoff import Payoff
 # that was given as a percentage.
 _MOST_INTENSITY = 1e4
 _MOST_GAIN = 5
+# The log of a ratio of forwards beyond which a term of the series might overflow. Any value
+# far from both 0 and the log of the largest float, 709, would do.
+_HUGE_LOG_RATIO = 300
 
 
 class Merton(Model):
@@ -137,19 +140,27 @@ class Merton(Model):
         t = float(times[-1])
         mean = float(self._diffusion._log_drift(times)[-1]) - self._compensator * t
         variance = integral(self.volatility, t, 2)
-        # A call weighs the counts as if the jumps came as often as the price sees them.
+        # The series must also cover the counts that carry the forward. With the asset as
+        # numeraire, the intensity of the jumps is higher by the compensator.
         counts = _counts(t * (self.intensity + max(self._compensator, 0)))
-        chances = stats.poisson.pmf(counts, self.intensity * t)
-        return math.fsum(
-            chance
-            * expected_lognormal(
-                payoff,
-                min(mean + k * self.jump_mean, 300),
-                variance + k * self.jump_std**2,
-            )
-            for k, chance in enumerate(chances.tolist())
-            if chance
+        means = mean + counts * self.jump_mean
+        variances = variance + counts * self.jump_std**2
+        log_forwards = means + variances / 2
+        huge = (
+            log_forwards > math.log(self.spot) + self._log_growth(t) + _HUGE_LOG_RATIO
         )
+        mean_count = self.intensity * t
+        chances = stats.poisson.pmf(counts, mean_count)
+        terms = [
+            chances[k] * expected_lognormal(payoff, means[k], variances[k])
+            for k in np.flatnonzero(~huge & (chances > 0))
+        ]
+        # By Markov's inequality the counts with a huge forward have a probability below
+        # exp(-300). They matter only to a call, to which they add their share of the forward.
+        if payoff.shape == payoffs.VANILLA and payoff.sign > 0:
+            log_chances = stats.poisson.logpmf(counts[huge], mean_count)
+            terms.extend(np.exp(log_chances + log_forwards[huge]))
+        return math.fsum(terms)
 
 
 def _counts(mean: float) -> FloatArray:

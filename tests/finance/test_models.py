@@ -82,6 +82,14 @@ def test_mertons_series():
     assert call.replace(kind="put").exact == pytest.approx(3.1490257, abs=1e-7)
 
 
+@pytest.mark.parametrize("jumps", [(1, 4.9, 0), (100, 2, 0), (1, 0, 3), (1, 1, 1)])
+def test_mertons_series_keeps_put_call_parity_with_huge_jumps(jumps):
+    call = EuropeanOption(Merton(100, 0.05, 0.2, *jumps), 90, 1)
+    put = call.replace(kind="put")
+    assert 0 < put.exact < 90
+    assert call.exact - put.exact == pytest.approx(100 - 90 * np.exp(-0.05))
+
+
 @pytest.mark.parametrize(
     "flat",
     [
