@@ -15,17 +15,30 @@ from qmcest.finance._monitoring import Monitoring
 from qmcest.finance._paths import increments, roots_of
 from qmcest.finance._readers import Reader, Walk
 
-# Log prices round alike on all paths, which moves a price by about this share of the spot.
+# The drift of the log prices rounds alike on all paths, so its error does not average out.
+# This share of the spot allows for it: 16 roundings, by choice.
 _ROUNDING = 16 * float(np.finfo(float).eps)
-_NOISE = 2**6  # times that, on a path of many steps
+# A single path of many steps rounds by more. This factor is a choice too: a larger one
+# would set more true differences to 0, and a smaller one would let rounding through.
+_PATH_ROUNDING = 2**6
+# A relative move x of the spot changes a digital by up to about x over the standard
+# deviation of the log price. This assumes a deviation of 1%.
+_DIGITAL_SCALE = 100.0
+# The paths that gauge the size of a user's payoff. Only its order of magnitude matters.
+_PILOT_PATHS = 32
 
 
 class Shifted(Reader):
     """A reader for another spot, on paths that need not be made again."""
 
     def __init__(self, reader: Reader, shift: float) -> None:
-        vars(self).update(vars(reader))
-        self._reader, self._shift = reader, shift
+        self.takes_uniforms = reader.takes_uniforms
+        self.takes_bulges = reader.takes_bulges
+        self.user_code = reader.user_code
+        self.exact = reader.exact
+        self.constant = reader.constant
+        self._reader = reader
+        self._shift = shift
 
     def pay(self, walk: Walk) -> FloatArray:
         return self._reader.pay(walk._replace(shift=self._shift))
@@ -51,19 +64,30 @@ class Scenario(NamedTuple):
 
 
 class Differences:
-    """Arrays have an entry for each contract and name, in that order.
+    """The finite differences that give some Greeks of the contracts of a book.
+
+    A node is one bumped value of a parameter. Flat arrays have an entry for each contract
+    and name, in that order.
 
     Attributes
     ----------
     scenarios : list of Scenario
-        The first node of the first is the plain price.
+        The first node of the first scenario is the plain price.
     weights : ndarray of shape (2, names, other nodes)
-        Of each price less the plain one, for the Greeks and for the measures of their bias.
+        They apply to each bumped price less the plain one. The first set gives the Greeks,
+        and the second the measures of their bias.
+    constant, exact : ndarray of bool
+        Whether each Greek is the same on all paths, and has the same mean on any steps.
+    continuous : bool
+        Whether all the Greeks are continuous functions of the inputs.
+    rounding : ndarray
+        A bound on the rounding error of each Greek.
     """
 
     def __init__(self, book: Book, names: tuple[str, ...], bump: float) -> None:
         self._methods = [choose_method(each) for each in book._monitorings]
-        self._given, self._model = book._held[0].model, book._terms.model
+        self._given = book._held[0].model  # as the user wrote it, with its arguments
+        self._model = book._terms.model  # as `as_model` admitted it
         self._is_price = np.array([name == "price" for name in names])
         parameters = {x: parameter_of(x, self._given) for x in names if x != "price"}
         self._first = min(float(each.claim.dates[0]) for each in self._methods)
@@ -73,11 +97,10 @@ class Differences:
             self._first = float(events[events > 0].min())
 
         readers = [each.reader(self._model, 0.0) for each in self._methods]
-        self.scenarios, shifts = [Scenario(self._model, readers)], []
-        columns, self.continuous = (
-            [np.empty((2, len(names), 0))],
-            self._model._continuous,
-        )
+        bumped: list[Scenario] = []
+        shifts = []
+        columns = [np.empty((2, len(names), 0))]
+        # The spot comes first, since its nodes may belong to the first scenario.
         for parameter in sorted(set(parameters.values()), key=_spot_first):
             stencil = choose_stencil(
                 parameter, self._given, self._methods, self._first, bump
@@ -87,16 +110,13 @@ class Differences:
                 if parameters.get(name) == parameter:
                     columns[-1][:, j] = stencil.weights(ORDERS.get(name, 1))
             if parameter.kind == "spot" and self._model._scales_with_spot:
-                shifts = np.log1p(
-                    stencil.nodes / np.ravel(self._given.spot)[0]
-                ).tolist()
+                spot = np.ravel(self._given.spot)[0]
+                shifts = np.log1p(stencil.nodes / spot).tolist()
             else:
-                self.scenarios += [self._scenario(parameter, x) for x in stencil.nodes]
+                bumped += [self._scenario(parameter, x) for x in stencil.nodes]
         self.weights = np.concatenate(columns, axis=2)
-        self.scenarios[0] = Scenario(
-            self._model,
-            [Shifted(x, shift) for x in readers for shift in (0.0, *shifts)],
-        )
+        shifted: list[Reader] = [Shifted(x, s) for x in readers for s in (0.0, *shifts)]
+        self.scenarios = [Scenario(self._model, shifted), *bumped]
         self._describe(book, names, readers)
 
     def _scenario(self, parameter: Parameter, step: float) -> Scenario:
@@ -119,16 +139,16 @@ class Differences:
         ]
         self.constant = np.array(constant, dtype=bool)
         self.exact = np.repeat([each.exact for each in readers], len(names))
-        self.continuous &= all(each.others == SMOOTH for each in self._methods)
+        smooth = all(each.others == SMOOTH for each in self._methods)
+        self.continuous = self._model._continuous and smooth
         sizes = np.abs(self.weights[0]).sum(axis=1) + self._is_price
-        scales = [_size(each) for each in book._monitorings]
+        scales = [_price_scale(each) for each in book._monitorings]
         self.rounding = _ROUNDING * np.outer(scales, sizes).ravel()
         # Where a payoff is linear its differences are rounding errors. They must not pass
         # for variation, which would hide that no path has met a kink.
-        rough = np.outer(
-            [x.spot > SMOOTH for x in self._methods], ~self._is_price
-        ).ravel()
-        self.rounding *= np.where(rough, _NOISE, 1)
+        unsmoothed = [each.spot > SMOOTH for each in self._methods]
+        rough = np.outer(unsmoothed, ~self._is_price).ravel()
+        self.rounding *= np.where(rough, _PATH_ROUNDING, 1)
         self._least = (rough * self.rounding)[:, np.newaxis]
 
     def combine(self, prices: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
@@ -144,14 +164,13 @@ class Differences:
         return values, biases
 
 
-def _size(monitoring: Monitoring) -> float:
-    """Return the spot, or what a user's payoff comes to if that is more."""
+def _price_scale(monitoring: Monitoring) -> float:
+    """Return about how much a payoff changes per unit of error in the log prices."""
     spot = float(np.abs(monitoring.terms.model.spot).max())
     if (payoff := monitoring.terms.payoff) is not None:
-        # A digital moves by its density, which is this much at a spread of 1%.
-        return 100.0 if payoff.shape == payoffs.BINARY else spot
+        return _DIGITAL_SCALE if payoff.shape == payoffs.BINARY else spot
     dated = monitoring.discrete()
-    z = np.random.default_rng(0).standard_normal((dated.dimension, 32))
+    z = np.random.default_rng(0).standard_normal((dated.dimension, _PILOT_PATHS))
     values = np.abs(dated.evaluate(z).outputs)
     return float(values[np.isfinite(values)].max(initial=spot))
 

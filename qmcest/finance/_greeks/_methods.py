@@ -23,12 +23,17 @@ from qmcest.finance._monitoring import DiscreteMonitoring, Monitoring
 from qmcest.finance._readers import Continuous, OnDates, Reader
 from qmcest.finance._time_grid import single_level_steps
 
-# Bumps, as shares of the scale on which the price changes. Rounding and truncation balance
-# at the first. The variance of a second difference grows as 1 / bump at a kink and as its
-# cube at a jump. At the other two, seven nodes on a normal density bound its bias by 3e-5
-# and 2e-3 of its largest.
-SMOOTH, KINKED, JUMPING = 1e-3, 1 / 12, 1 / 4
-# A first date this close to 0, as a share of the last, only stands for the spot.
+# Bumps h, as shares of the scale on which the price changes, by the smoothness of the payoff.
+# On a smooth one, five nodes have a truncation error of h**4 and a rounding error of
+# eps / h or eps / h**2, which balance near 1e-3.
+SMOOTH = 1e-3
+# The variance of a second difference grows as 1 / h at a kink and as 1 / h**3 at a jump, so
+# these are larger, as a choice between variance and bias. With seven nodes on a normal
+# density, the bound on the bias is 3e-5 and 2e-3 of the largest second derivative.
+KINKED = 1 / 12
+JUMPING = 1 / 4
+# A first date below this share of the last is taken as a way to monitor the spot, with too
+# little noise before it to smooth anything. The value is a choice.
 _AT_ONCE = 1e-6
 
 
@@ -51,13 +56,14 @@ class Method(NamedTuple):
 def choose_method(monitoring: Monitoring) -> Method:
     """Return the method that leaves a contract smoothest."""
     terms, dates = monitoring.terms, monitoring.dates
-    model, payoff, maturity = terms.model, terms.payoff, float(dates[-1])
+    model, payoff = terms.model, terms.payoff
+    maturity = float(dates[-1])
     discrete = isinstance(monitoring, DiscreteMonitoring)
     first = float(dates[dates > _AT_ONCE * maturity][0])
-    from_now = not discrete or first > dates[0]
+    from_now = not discrete or first > dates[0]  # the payoff reads the spot itself
     if payoff is None:
         claim = monitoring.discrete().claim
-        if from_now or not _is_shocked(model, dates[:1]):
+        if from_now or not _has_common_shock(model, dates[:1]):
             return Method(OnDates, claim, first, JUMPING, KINKED)
         return Method(Reweighted, claim, first, SMOOTH, KINKED)
 
@@ -77,7 +83,7 @@ def choose_method(monitoring: Monitoring) -> Method:
     if monitoring.traits.constant or not model._lognormal_share:
         smoothed = False
     else:
-        smoothed = _is_shocked(model, dates if watched else dates[-1:])
+        smoothed = _has_common_shock(model, dates if watched else dates[-1:])
     if smoothed and not watched:
         final = payoff.statistic == payoffs.TERMINAL
         make: Any = Final if final else partial(Average, continuous=not discrete)
@@ -86,7 +92,7 @@ def choose_method(monitoring: Monitoring) -> Method:
         return Method(
             Survival if payoff.barrier else Extreme, claim, first, SMOOTH, SMOOTH
         )
-    if model._final_only and _is_shocked(model, dates):
+    if model._final_only and _has_common_shock(model, dates):
         return Method(Reweighted, claim, horizon, SMOOTH, KINKED)
     jumps = payoff.shape == payoffs.BINARY or (discrete and payoff.barrier is not None)
     method = Method(plain, claim, first if watched else horizon, KINKED, KINKED)
@@ -100,8 +106,11 @@ def _continuous(claim: SummaryClaim) -> Reader:
     return Continuous(claim.model, claim.payoffs[0], claim.dates.item(), claim.discount)
 
 
-def _is_shocked(model: Model, dates: Any) -> bool:
-    """Tell whether normal noise moves all the prices together before each of the dates."""
+def _has_common_shock(model: Model, dates: Any) -> bool:
+    """Tell whether the log prices on the dates have a normal term in common.
+
+    With several dates, every step must have some variance too.
+    """
     if not model._scales_with_spot:
         return False
     times = single_level_steps(model, dates, None)

@@ -21,7 +21,7 @@ class Parameter(NamedTuple):
     paths: tuple[str, ...] = ()
 
     def moved(self, model: Model, step: float) -> Model:
-        """Return a user's model with the parameter so much larger, as an admitted one."""
+        """Return the model with the parameter raised by `step`, passed through `as_model`."""
         if self.kind == "time":
             return as_model(model._delayed(-step))
         changes = {}
@@ -47,7 +47,7 @@ class Parameter(NamedTuple):
         return max([1, *(np.abs(x).max() for x in values if not isinstance(x, Curve))])
 
     def is_rough(self, model: Model) -> bool:
-        """Tell whether the paths may jump as it moves."""
+        """Tell whether a path may be discontinuous in the parameter."""
         if self.kind == "time":
             return any(x._discontinuous_in != () for x in as_model(model)._assets)
         for path in self.paths:
@@ -92,7 +92,7 @@ def parameter_of(name: str, model: Model) -> Parameter:
 
 
 def _assets(model: Model) -> list[tuple[str, Any]]:
-    """Return the model of each asset, after the start of the names of its arguments."""
+    """Return the prefix of each asset's arguments, such as "models__0__", and its model."""
     models = model._arguments().get("models")
     if not isinstance(models, tuple):
         return [("", model)]
@@ -100,9 +100,11 @@ def _assets(model: Model) -> list[tuple[str, Any]]:
 
 
 def _in_each_asset(name: str, model: Model, *arguments: str) -> tuple[str, ...]:
+    """Return for each asset the full name of the first of the `arguments` that it has."""
     paths = []
     for prefix, asset in _assets(model):
-        if not (found := [x for x in arguments if x in asset._arguments()]):
+        found = [x for x in arguments if x in asset._arguments()]
+        if not found:
             raise ValueError(
                 f"names cannot hold {name!r}, since {type(asset).__name__} takes and stores "
                 f"no argument called {arguments[0]}. {_offer(model)}"
@@ -112,6 +114,7 @@ def _in_each_asset(name: str, model: Model, *arguments: str) -> tuple[str, ...]:
 
 
 def _offer(model: Model) -> str:
+    """Return a sentence for errors, which lists the parameters that can be bumped."""
     names = [
         prefix + name
         for prefix, asset in _assets(model)
@@ -122,6 +125,7 @@ def _offer(model: Model) -> str:
 
 
 def _lookup(value: Any, path: str) -> Any:
+    """Return a nested argument, such as "models__0__spot", or None if there is none."""
     for name in path.split("__"):
         if isinstance(value, list | tuple):
             value = {str(k): each for k, each in enumerate(value)}.get(name)

@@ -19,6 +19,11 @@ from qmcest.finance._monitoring import ContractLevels
 from qmcest.finance._rare_jumps import unseen_jumps
 from qmcest.finance._readers import Walk
 
+# The range of `bump` is a choice. Smaller bumps meet a payoff's kinks on too few paths, and
+# with larger ones the nodes span too much of the price's spread to measure their own bias.
+_MIN_BUMP = 0.02
+_MAX_BUMP = 3
+
 _REMEDY = (
     "That is the bias of its finite bumps. Lower bump, which takes more points, or loosen "
     "the tolerance. If a lower bump makes it larger, it is rounding, or the price has no "
@@ -76,14 +81,18 @@ class Greeks(Problem):
                 "contract must be an option on a model, or a Book of them, got "
                 f"{contract!r:.80}. Write a payoff of your own as a PathOption."
             )
-        self.contract, self.names = contract, _check_names(names)
+        self.contract = contract
+        self.names = _check_names(names)
         self.bump = check_real("bump", bump)
-        if not 0.02 <= self.bump <= 3:
+        if not _MIN_BUMP <= self.bump <= _MAX_BUMP:
             raise ValueError(
-                f"bump is a factor on the usual bumps, from 0.02 to 3, got {bump}."
+                f"bump is a factor on the usual bumps, from {_MIN_BUMP} to {_MAX_BUMP}, "
+                f"got {bump}."
             )
         self._book = book = plain if isinstance(plain, Book) else Book([plain])
-        self._shape = (len(book.names),) * (book is plain) + (len(self.names),)
+        self._shape: tuple[int, ...] = (len(self.names),)
+        if isinstance(plain, Book):
+            self._shape = (len(book.names), len(self.names))
         self._differences = differences = Differences(book, self.names, self.bump)
         size = math.prod(self._shape)
         self._traits = ProblemTraits(
@@ -107,20 +116,21 @@ class Greeks(Problem):
         self._book._check_single_level()
 
     def _evaluate(self, block: FloatArray) -> Values:
-        part, prices = self._book._parts[0], []
-        w, none = part.motion(block), block[:0]
+        part = self._book._parts[0]
+        w = part.motion(block)
+        no_uniforms = block[:0]
+        prices = []
         for scenario in self._differences.scenarios:
             times, moved = scenario.motions(part.motion.times, w)
             paths = scenario.model._simulate(times, moved, part.terms.scheme)
-            walk = Walk(times, paths, none, {})
+            walk = Walk(times, paths, no_uniforms, {})
             prices.append(np.array([each.pay(walk) for each in scenario.readers]))
         values, biases = self._differences.combine(prices)
         return Values(values.reshape(*self._shape, -1), biases)
 
     def _unseen_mass(self, low: FloatArray, high: FloatArray, chance: float) -> Value:
-        return unseen_jumps(
-            self, self._book._terms.model, self._book._parts[0].motion, chance
-        )
+        book = self._book
+        return unseen_jumps(self, book._terms.model, book._parts[0].motion, chance)
 
     def _levels(self, version: int) -> Levels:
         plain: Any = self._book._levels(version)
@@ -128,6 +138,8 @@ class Greeks(Problem):
 
 
 class _Levels(NamedTuple):
+    """The levels of some Greeks, on the steps of the `plain` contracts' levels."""
+
     greeks: Greeks
     plain: ContractLevels
 
@@ -152,10 +164,12 @@ class _Level(Level):
     """The same differences of the fine and of the coarse payoffs."""
 
     def __init__(self, greeks: Greeks, plain: ContractLevels, level: int) -> None:
-        self._differences, self._shape = greeks._differences, greeks._shape
-        terms, paths = plain.terms, plain.paths(level)
+        self._differences = greeks._differences
+        self._shape = greeks._shape
+        scheme = plain.terms.scheme
+        paths = plain.paths(level)
         self._parts = [
-            Coupled(plain.stepping(x.model), x.readers, paths, terms.scheme, level)
+            Coupled(plain.stepping(x.model), x.readers, paths, scheme, level)
             for x in self._differences.scenarios
         ]
         self.dimension = self._parts[0].dimension
@@ -171,24 +185,23 @@ class _Level(Level):
         return unseen_jumps(self, self._parts[0].model, self._parts[0].motion, chance)
 
     def _evaluate(self, block: FloatArray) -> Values:
-        first, pairs = self._parts[0], []
+        first = self._parts[0]
         w, u = first.inputs(block)
-        for part, scenario in zip(
-            self._parts, self._differences.scenarios, strict=True
-        ):
-            pairs.append(part.pair_on(*scenario.motions(first.motion.times, w), u))
+        scenarios = self._differences.scenarios
+        pairs = [
+            part.pair_on(*scenario.motions(first.motion.times, w), u)
+            for part, scenario in zip(self._parts, scenarios, strict=True)
+        ]
         fine, _ = self._differences.combine([fine for fine, _ in pairs])
         changes = [fine if coarse is None else fine - coarse for fine, coarse in pairs]
         corrections, biases = self._differences.combine(changes)
-        return Values(
-            np.array([corrections, fine]).reshape(2, *self._shape, -1), biases
-        )
+        outputs = np.array([corrections, fine]).reshape(2, *self._shape, -1)
+        return Values(outputs, biases)
 
 
 def _check_names(names: Any) -> tuple[str, ...]:
-    listed = (
-        [names] if isinstance(names, str) or not np.iterable(names) else list(names)
-    )
+    single = isinstance(names, str) or not np.iterable(names)
+    listed = [names] if single else list(names)
     if not listed or not all(isinstance(name, str) for name in listed):
         raise TypeError(
             f"names must be a list of names such as 'delta', got {names!r:.80}."

@@ -1,4 +1,4 @@
-"""Readers with the mean of a payoff that are smooth in the parameters of its model.
+"""Readers that have the same mean as a payoff, but are smooth in its model's parameters.
 
 They rest on the log prices being normal, given all the factors but the price's own.
 """
@@ -14,11 +14,9 @@ from qmcest.finance._average import sum_over_dates
 from qmcest.finance._claims import Claim, SummaryClaim
 from qmcest.finance._closed_forms import lognormal_means
 from qmcest.finance._model import Model
-from qmcest.finance._paths import increments, own_noise
+from qmcest.finance._paths import TINY, Paths, increments, own_noise
 from qmcest.finance._readers import OnDates, Reader, Walk, trapezoid
 from qmcest.finance._time_grid import rows_of
-
-_TINY = 1e-300
 
 
 class LogPrices(NamedTuple):
@@ -41,7 +39,9 @@ class Conditional(Reader):
     """The mean of a built-in payoff over part of the price's own noise."""
 
     def __init__(self, claim: SummaryClaim) -> None:
-        self.claim, self.model, self.payoff = claim, claim.model, claim.payoffs[0]
+        self.claim = claim
+        self.model = claim.model
+        self.payoff = claim.payoffs[0]
         self.exact = not self.model.stepped
         self._no_other_noise = self.exact and not any(self.model._intensities)
 
@@ -70,14 +70,15 @@ class Final(Conditional):
 
 
 class Average(Conditional):
-    """The mean log price is normal, and an average rises along a line with it."""
+    """Integrates out the mean log price, which is normal. Either average rises with it."""
 
     def __init__(self, claim: SummaryClaim, continuous: bool) -> None:
         super().__init__(claim)
-        self.continuous, self.exact = continuous, self.exact and not continuous
+        self.continuous = continuous
+        self.exact = self.exact and not continuous
         single = len(claim.dates) == 1 and not continuous
-        alone = single or self.payoff.statistic == payoffs.GEOMETRIC
-        self.constant = alone and self._no_other_noise
+        lognormal = single or self.payoff.statistic == payoffs.GEOMETRIC
+        self.constant = lognormal and self._no_other_noise
 
     def _dates(self, walk: Walk) -> FloatArray:
         if not self.continuous:
@@ -85,29 +86,27 @@ class Average(Conditional):
         return walk.times[: rows_of(self.claim.dates, walk.times).item() + 1]
 
     def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
-        payoff, d = self.payoff, len(logs.centres)
-        weights, past, past_log = (
-            np.full(d, payoff.share / d),
-            payoff.past,
-            payoff.past_log,
-        )
-        if self.continuous:
-            spot, both = (
-                self.model.spot * math.exp(walk.shift),
-                trapezoid(self._dates(walk)),
-            )
-            weights, past, past_log = both[1:], both[0] * spot, both[0] * math.log(spot)
+        payoff = self.payoff
+        d = len(logs.centres)
+        if self.continuous:  # the spot acts as a past fixing
+            spot = self.model.spot * math.exp(walk.shift)
+            rule = trapezoid(self._dates(walk))
+            weights = rule[1:]
+            past, past_log = rule[0] * spot, rule[0] * math.log(spot)
+        else:
+            weights = np.full(d, payoff.share / d)
+            past, past_log = payoff.past, payoff.past_log
+        # The covariances of each date's noise with the weighted mean of all of them.
         later = weights[::-1].cumsum()[::-1, np.newaxis]
         covariances = (later * increments(logs.variances)).cumsum(axis=0)
-        variance = weights @ covariances + _TINY
+        variance = weights @ covariances + TINY
         if payoff.statistic == payoffs.GEOMETRIC:
             centres = past_log + weights @ logs.centres
             mean = lognormal_means(payoff, centres, np.sqrt(variance))
             return self.claim.discount * mean
         slopes = np.zeros(logs.centres.shape) + covariances / np.sqrt(variance)
-        rest = (
-            logs.centres + logs.noise - covariances * (weights @ logs.noise / variance)
-        )
+        explained = covariances * (weights @ logs.noise / variance)
+        rest = logs.centres + logs.noise - explained
         terms = payoff.strike - past, payoff.sign, payoff.shape == payoffs.BINARY
         mean = sum_over_dates(np.log(d * weights), 1.0, slopes, rest, *terms)
         return self.claim.discount * mean
@@ -134,8 +133,10 @@ class Survival(Conditional):
     def _mean(self, logs: LogPrices, walk: Walk) -> FloatArray:
         payoff, barrier = self.payoff, self.payoff.barrier
         assert barrier is not None
-        level, (d, n) = math.log(barrier.price), logs.centres.shape
-        alive, out = np.empty((d, n)), np.empty((2, n))
+        level = math.log(barrier.price)
+        d, n = logs.centres.shape
+        alive = np.empty((d, n))
+        out = np.empty((2, n))
         variances = np.zeros((d, n)) + logs.variances
         conditional.survive(
             logs.centres,
@@ -148,8 +149,10 @@ class Survival(Conditional):
             alive,
             out,
         )
-        (last, mean), variance = out, increments(logs.variances)[-1]
-        limit = (level - last) / np.sqrt(variance + _TINY)
+        # The kernel leaves out the last step, where a hit is paid in closed form.
+        last, mean = out
+        variance = increments(logs.variances)[-1]
+        limit = (level - last) / np.sqrt(variance + TINY)
         beyond = (limit, math.inf) if barrier.up else (-math.inf, limit)
         hit = lognormal_means(payoff, last, np.sqrt(variance), *beyond)
         mean += hit * alive[-2] if d > 1 else hit
@@ -179,8 +182,10 @@ class Reweighted(OnDates):
     def pay(self, walk: Walk) -> FloatArray:
         if not walk.shift:
             return super().pay(walk)
-        ratio, z, (plain, mirrored, centre) = walk.shared(_readings, self, self.claim)
-        x = walk.shift * ratio
+        per_deviation, z, values = walk.shared(_readings, self, self.claim)
+        plain, mirrored, centre = values
+        x = walk.shift * per_deviation
+        # The likelihood ratios, less 1, of the shock and of its mirror image.
         up, down = (np.expm1(x * each - x * x / 2) for each in (z, -z))
         return plain + (up * (plain - centre) + down * (mirrored - centre)) / 2
 
@@ -188,10 +193,13 @@ class Reweighted(OnDates):
 def _readings(
     walk: Walk, claim: Claim
 ) -> tuple[FloatArray, FloatArray, list[FloatArray]]:
+    """Return 1 over the shock's deviation, its normal, and the three values of the payoff."""
     rows = rows_of(claim.dates, walk.times)
     shock = claim.model._common_shock(walk.times, walk.paths, rows[0] + 1)
     assert shock is not None
-    (deviation, z), paths = shock, walk.paths.on(rows)
+    deviation, z = shock
+    paths = walk.paths.on(rows)
     levels = paths.levels()
-    moved = (type(paths)(levels - k * deviation * z, True) for k in (2, 1))
-    return 1 / deviation, z, [claim.alone(each) for each in (paths, *moved)]
+    mirrored = Paths(levels - 2 * deviation * z, logarithmic=True)
+    centre = Paths(levels - deviation * z, logarithmic=True)
+    return 1 / deviation, z, [claim.alone(each) for each in (paths, mirrored, centre)]
