@@ -6,11 +6,12 @@ from scipy.special import factorial
 from qmcest._kernels import conditional
 from qmcest._typing import FloatArray
 
-# The series serves the paths whose root is within this many standard deviations of 0,
-# and must hold a little further out, where the payoff beyond such a root still counts.
+# The series serves the paths whose root is within `_RADIUS` standard deviations of 0, and
+# must hold for `_MARGIN` more, where the payoff beyond such a root still counts. Both are
+# choices: a wider range takes more terms, and leaves fewer paths to the slower sum.
 _RADIUS = 7.0
 _MARGIN = 3.0
-# With fewer dates there is nothing to gain from it.
+# With few dates the series saves nothing. The threshold is a choice, and affects only speed.
 _FEWEST_DATES = 8
 
 
@@ -25,7 +26,9 @@ class Average:
     def __init__(
         self, drift: FloatArray, volatility: float, slopes: FloatArray
     ) -> None:
-        self.drift, self.volatility, self.slopes = drift, volatility, slopes
+        self.drift = drift
+        self.volatility = volatility
+        self.slopes = slopes
         self.middle = float(slopes.max() + slopes.min()) / 2
         powers = np.arange(conditional.MAX_TERMS + 1)[:, np.newaxis]
         table = (slopes - self.middle) ** powers / factorial(powers)
@@ -54,10 +57,10 @@ class Average:
             _RADIUS,
             out,
         )
-        if (far := np.isnan(out)).any():
-            out[far] = self._sum_over_dates(
-                w.compress(far, axis=1), strike, sign, binary
-            )
+        far = np.isnan(out)  # the root is beyond the radius
+        if far.any():
+            w_far = w.compress(far, axis=1)
+            out[far] = self._sum_over_dates(w_far, strike, sign, binary)
         return out
 
     def _sum_over_dates(

@@ -69,10 +69,14 @@ class Book(Problem):
             raise TypeError(
                 f"contracts must be a list or a dict, got {contracts!r:.80}."
             )
-        named = hasattr(contracts, "items")
-        entries = dict(contracts.items() if named else enumerate(contracts))  # type: ignore[union-attr]
-        self.contracts = entries if named else tuple(entries.values())
-        self.names, self._held = list(entries), _check_contracts(entries)
+        if hasattr(contracts, "items"):
+            entries = dict(contracts.items())
+            self.contracts: Any = entries
+        else:
+            entries = dict(enumerate(contracts))
+            self.contracts = tuple(entries.values())
+        self.names = list(entries)
+        self._held = _check_contracts(entries)
         self._monitorings = [each._monitoring for each in self._held]
         prices = [each.exact for each in self._held]
         self._set_exact(None if None in prices else np.array(prices))
@@ -91,12 +95,15 @@ class Book(Problem):
             self._share_paths()
 
     def _share_paths(self) -> None:
+        """Put discrete contracts on one Brownian motion, and group them by their dates."""
         read = [each.terms.payoff for each in self._monitorings]
         motion = motion_for(self._terms, self._dates, read)
         self._members = [Member(x.discrete().on(motion)) for x in self._monitorings]
         self._parts = [each._monitoring.discrete() for each in self._members]
-        self.dimension, self._traits = motion.dimension, _joint_traits(self._members)
-        groups, count = defaultdict(list), len(self._parts)
+        self.dimension = motion.dimension
+        self._traits = _joint_traits(self._members)
+        count = len(self._parts)
+        groups = defaultdict(list)
         for k, part in enumerate(self._parts):
             own = self._traits.controls_of(k)
             rows = [k, *range(count + own.start, count + own.stop)]
@@ -141,8 +148,9 @@ class Book(Problem):
 
     def _mean_along(self, direction: FloatArray) -> Problem:
         self._check_boundaries()
-        flat = self._terms.model._deterministic
-        return self if flat else ConditionalBook(self, direction)
+        if self._terms.model._deterministic:
+            return self
+        return ConditionalBook(self, direction)
 
     def _check_boundaries(self) -> None:
         for each in self._held:
@@ -160,7 +168,11 @@ class Member(ModelProblem):
 
 
 class SameDates:
-    """Contracts that read one summary, each with the rows that its values go to."""
+    """Contracts on the same dates, which share one summary of the paths.
+
+    Each comes with the rows of the output for its payoff and its controls. All the plain
+    payoffs are paid in one call of a kernel.
+    """
 
     def __init__(self, entries: list[tuple[DiscreteMonitoring, list[int]]]) -> None:
         self._first = entries[0][0]
@@ -182,7 +194,8 @@ class SameDates:
 
     def pay(self, paths: Paths, out: FloatArray) -> None:
         """Write the payoffs and the controls."""
-        dated, summary = paths.on(self._first.rows), None
+        dated = paths.on(self._first.rows)
+        summary = None
         if self._needs:
             summary = self._first.terms.model._summarize(dated, self._needs)
             payoffs.pay_many(summary, self._kinds, self._terms, out)
@@ -195,7 +208,8 @@ class ConditionalBook(Wrapper):
 
     def __init__(self, problem: Book, direction: FloatArray) -> None:
         super().__init__(problem)
-        self.direction, self._simulate = direction, problem._parts[0].simulate
+        self.direction = direction
+        self._simulate = problem._parts[0].simulate
         self._members: Any = [x._mean_along(direction) for x in problem._members]
         self._traits = _joint_traits(self._members)
 
@@ -212,7 +226,8 @@ def _joint_traits(members: Sequence[Problem]) -> ProblemTraits:
     every = [each._traits for each in members]
     edges = np.cumsum([0, *(each.n_controls for each in every)])
     what = f"A book of {len(every):,} contracts"
-    require_memory(32 * len(every) * int(edges[-1]), what, "Split it.")
+    # A rough allowance of four floats for each pair of an output and a control.
+    require_memory(4 * 8 * len(every) * int(edges[-1]), what, "Split it.")
     return replace(
         every[0],
         continuous=all(each.continuous for each in every),

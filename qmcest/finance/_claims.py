@@ -1,4 +1,4 @@
-"""Payoffs read paths: what a contract and its controls pay, given the prices on its dates."""
+"""What a contract and its controls pay, given the prices on its dates."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,7 +11,6 @@ from qmcest._kernels import payoffs
 from qmcest._typing import FloatArray
 from qmcest._validation import as_real_array
 from qmcest.base._meter import report
-from qmcest.base._traits import Values
 from qmcest.finance._model import Model
 from qmcest.finance._paths import Paths
 from qmcest.finance._payoff import Payoff
@@ -37,9 +36,9 @@ class Claim:
     Attributes
     ----------
     discounts : ndarray of shape (dates,)
-        Of what is paid on each date. The last is that of the day of payment.
+        The discount factor of each date. The last is that of the day of payment.
     names, means : tuple of str, ndarray
-        Those of the controls.
+        The names of the controls, and their discounted means.
     needs : set of int
         The rows of a summary that it reads.
     """
@@ -47,7 +46,9 @@ class Claim:
     user_code = False
 
     def __init__(self, model: Model, dates: FloatArray, payment: float) -> None:
-        self.model, self.dates, self.payment = model, dates, payment
+        self.model = model
+        self.dates = dates
+        self.payment = payment
         self.discounts = model._discount(np.append(dates[:-1], payment))
         self.names: tuple[str, ...] = ()
         self.means = np.empty(0)
@@ -60,11 +61,6 @@ class Claim:
     def moved(self, model: Model, delay: float) -> "Claim":
         """Return the claim without its controls, on another model and on later dates."""
         raise NotImplementedError
-
-    def values(self, paths: Paths) -> Values:
-        """Return the same as the values of a problem."""
-        rows = self.pay(paths)
-        return Values(rows[0], rows[1:])
 
     def alone(self, paths: Paths) -> FloatArray:
         """Return the (n,) values of the payoff itself."""
@@ -90,16 +86,16 @@ class SummaryClaim(Claim):
         named = control_payoffs(payoff)
         means = {name: model._simulated_mean(named[name], dates) for name in controls}
         self.names = tuple(name for name in controls if means[name] is not None)
-        if not optional and (unknown := [x for x in controls if x not in self.names]):
+        unknown = [name for name in controls if means[name] is None]
+        if unknown and not optional:
             raise ValueError(
                 f"controls cannot include {unknown[0]!r}: its mean on this model's "
                 "simulated paths is not known exactly, so it would bias the price. "
                 "Leave it out."
             )
         self.discount = float(self.discounts[-1])
-        self.means = self.discount * np.array(
-            [means[x] for x in self.names], dtype=float
-        )
+        known = np.array([means[name] for name in self.names], dtype=float)
+        self.means = self.discount * known
         self.payoffs = [payoff, *(named[name] for name in self.names)]
         self.needs = set().union(*(each.needs for each in self.payoffs))
 
@@ -119,7 +115,7 @@ class SummaryClaim(Claim):
         return rows
 
     def rebates(self, alive: FloatArray) -> FloatArray:
-        """Value the rebate, from the (dates, n) chances that it is not yet decided."""
+        """Value the rebate, from the (dates, n) probabilities of surviving the barrier."""
         barrier = self.payoffs[0].barrier
         assert barrier is not None
         return barrier.rebates(alive, self.model._discount(self.dates), self.discount)
@@ -140,7 +136,8 @@ class UserClaim(Claim):
         means: FloatArray,
     ) -> None:
         super().__init__(model, dates, payment)
-        self._functions, self._named = functions, named
+        self._functions = functions
+        self._named = named
         self._by_date: set[str] = set()
         suffix = " of asset {}" if model._several else ""
         names = [
@@ -163,7 +160,11 @@ class UserClaim(Claim):
         return self._call("payoff", paths)
 
     def _is_by_asset(self, name: str, prices: FloatArray) -> bool:
-        """With as many assets as dates, tell by one more asset which the columns are."""
+        """Tell whether a function returns a column for each asset, and not for each date.
+
+        With as many assets as dates the shape cannot tell. So the function is called with
+        one more asset, to see whether its result gains a column.
+        """
         if prices.shape[1:] != (prices.shape[1],) * 2 or name in self._by_date:
             return False
         more = np.ones((len(prices), prices.shape[1], prices.shape[2] + 1))
@@ -174,7 +175,8 @@ class UserClaim(Claim):
         return False
 
     def _call(self, name: str, paths: Paths) -> FloatArray:
-        prices, function = np.moveaxis(paths.prices(), -1, 0), self._functions[name]
+        function = self._functions[name]
+        prices = np.moveaxis(paths.prices(), -1, 0)
         n, d = prices.shape[:2]
         report(function, n)
         hint = (

@@ -10,10 +10,16 @@ from qmcest._kernels import conditional, payoffs
 from qmcest._typing import FloatArray
 from qmcest.finance._payoff import Payoff
 
+# The means of extremes divide by the growth. At a ratio x of the growth to the standard
+# deviation they lose eps / x to cancellation, while their limits at 0 are off by about x.
+# The two balance at the square root of eps.
+_NO_GROWTH = 1e-8
+
 
 def expected_lognormal(payoff: Payoff, mean: float, variance: float) -> float:
     """Return the mean of a payoff on a statistic whose logarithm is normal."""
-    forward, strike, sign = math.exp(mean + variance / 2), payoff.strike, payoff.sign
+    strike, sign = payoff.strike, payoff.sign
+    forward = math.exp(mean + variance / 2)
     if payoff.shape == payoffs.FORWARD:
         return sign * (forward - strike)
     spread = math.sqrt(variance)
@@ -55,7 +61,8 @@ def expected_knock_out(
     that normal, times a constant.
     """
     assert payoff.barrier is not None
-    barrier, side = math.log(payoff.barrier.price), 1 if payoff.barrier.up else -1
+    barrier = math.log(payoff.barrier.price)
+    side = 1 if payoff.barrier.up else -1
     if side * (barrier - start) <= 0 or (variance == 0 and side * (barrier - end) <= 0):
         return 0.0
     if variance == 0:
@@ -96,29 +103,30 @@ def expected_extreme(growth: float, variance: float, side: float) -> float:
     spread = math.sqrt(variance)
     late = math.exp(growth) * float(ndtr(side * (growth / spread + spread / 2)))
     early = float(ndtr(-side * (growth / spread - spread / 2)))
-    if abs(growth) > 1e-8 * spread:
+    if abs(growth) > _NO_GROWTH * spread:
         return late + early + variance / (2 * growth) * (late - early)
     density = math.exp(-variance / 8) / math.sqrt(2 * math.pi)
     return late + early + variance / 2 * early + side * spread * density  # the limit
 
 
 def expected_excess(growth: float, variance: float, side: float, level: float) -> float:
-    """Return the mean distance by which that extreme passes a level."""
+    """Return the mean distance by which the extreme of `expected_extreme` passes a level."""
     if side * (level - 1) <= 0 or variance == 0:
         return max(side * (expected_extreme(growth, variance, side) - level), 0.0)
     if level == 0:
         return 0.0
     # Integrate the chance of passing each further level. By reflection that is the final
     # price's chance, plus that of its mirror image times a power of the level.
-    spread, gap, power = math.sqrt(variance), math.log(level), 2 * growth / variance
+    spread = math.sqrt(variance)
+    gap = math.log(level)
+    power = 2 * growth / variance
     payoff = Payoff(payoffs.TERMINAL, level, side)
     final = expected_lognormal(payoff, growth - variance / 2, variance)
     distance = (variance / 2 - gap) / spread
-    if abs(growth) <= 1e-8 * spread:
+    if abs(growth) <= _NO_GROWTH * spread:
         density = math.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi)
-        return final + spread * (
-            density + side * distance * float(ndtr(side * distance))
-        )
+        chance = float(ndtr(side * distance))
+        return final + spread * (density + side * distance * chance)
     late = growth + log_ndtr(side * (distance + growth / spread))
     early = power * gap + log_ndtr(side * (distance - growth / spread))
     return final + side * (math.exp(late) - math.exp(early)) / power
@@ -144,7 +152,7 @@ def expected_passage(gap: float, drift: float, variance: float, decay: float) ->
 def expected_extreme_on_dates(
     rate: float, volatility: float, times: FloatArray, side: float
 ) -> float:
-    """Return the same over evenly spaced dates, for a price that grows at `rate`.
+    """Return `expected_extreme` over evenly spaced dates, for a price that grows at `rate`.
 
     Let c[n] be the mean extreme of the start and the first n dates, and a[k] that of
     the start and date k alone. By Spitzer's identity n c[n] is the sum of a[k] c[n - k].

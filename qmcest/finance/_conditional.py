@@ -23,14 +23,25 @@ from qmcest.finance._monitoring import DiscreteMonitoring
 from qmcest.finance._paths import Paths, increments
 from qmcest.finance._payoff import Barrier, Payoff
 
-# A movement below this share of the largest is a rounding error.
+# A movement below this share of the largest counts as a rounding error, and so do
+# volatilities that differ by less than the second. Both are choices well above rounding.
 _NO_MOVEMENT = 1e-12
+_SAME_VOLATILITY = 1e-9
+# On even dates the second eigenvalue of min(s, t) is about 1/9 of the first, so each power
+# iteration gains nearly a digit.
+_POWER_ITERATIONS = 20
+# The relative step of a finite difference in the strike. It sizes a bound on rounding, so
+# it need not be accurate.
+_STRIKE_BUMP = 1e-6
+# Stands in for a slope of 0. Any tiny value by which a gap can be divided would do.
+_LEAST_SLOPE = 1e-150
 
 
 def steepest_direction(contract: DiscreteMonitoring) -> FloatArray:
     """Return the direction in which the statistic that decides the payoff rises fastest."""
     assert contract.terms.payoff is not None
-    statistic, motion = contract.terms.payoff.statistic, contract.motion
+    statistic = contract.terms.payoff.statistic
+    motion = contract.motion
     on_dates = np.ones(len(contract.dates))
     if statistic == payoffs.TERMINAL:
         on_dates[:-1] = 0
@@ -40,20 +51,21 @@ def steepest_direction(contract: DiscreteMonitoring) -> FloatArray:
         on_dates = _principal_component(contract.dates)
     weights = np.zeros(len(motion.times))
     weights[slice(None) if contract.rows is None else contract.rows] = on_dates
-    if (scales := _fixed_volatilities(contract)) is not None and np.ptp(scales) > 1e-9:
+    scales = _fixed_volatilities(contract)
+    if scales is not None and np.ptp(scales) > _SAME_VOLATILITY:
+        # Turn weights on the log prices into weights on the Brownian motion.
         weights = -np.diff(scales * weights[::-1].cumsum()[::-1], append=0.0)
     gradient = np.zeros(motion.dimension)
     gradient[motion.first_factor] = motion.paths._gradient(weights)
-    return np.where(
-        np.abs(gradient) > _NO_MOVEMENT * np.abs(gradient).max(), gradient, 0
-    )
+    sizes = np.abs(gradient)
+    return np.where(sizes > _NO_MOVEMENT * sizes.max(), gradient, 0)
 
 
 def _fixed_volatilities(contract: DiscreteMonitoring) -> FloatArray | None:
     """Return the volatility over each step, if that is the same on all paths."""
-    scales = _volatilities(
-        contract, contract.simulate(np.zeros((contract.dimension, 2)))
-    )
+    # On two paths, a single column shows that the volatility is not random.
+    paths = contract.simulate(np.zeros((contract.dimension, 2)))
+    scales = _volatilities(contract, paths)
     return scales[:, 0] if scales.shape[1] == 1 else None
 
 
@@ -69,8 +81,9 @@ def _volatilities(contract: DiscreteMonitoring, paths: Paths) -> FloatArray:
 
 def _principal_component(times: FloatArray) -> FloatArray:
     """Return the leading eigenvector of min(s, t), by power iteration in O(d) steps."""
-    steps, vector = np.diff(times, prepend=0.0), np.ones(len(times))
-    for _ in range(20):  # on even dates each gains a digit
+    steps = increments(times)
+    vector = np.ones(len(times))
+    for _ in range(_POWER_ITERATIONS):
         vector = np.cumsum(steps * np.cumsum(vector[::-1])[::-1])
         vector /= vector[-1]
     return vector
@@ -84,13 +97,11 @@ class Lines(NamedTuple):
 
     @property
     def arguments(self) -> tuple[FloatArray, float, FloatArray, FloatArray]:
-        """What the kernels take first."""
+        """The drift, volatility, slopes and motion: the kernels' first arguments."""
         w = self.paths.values
-        slopes = (
-            self.slopes
-            if self.slopes.shape == w.shape
-            else self.slopes.repeat(w.shape[1], 1)
-        )
+        slopes = self.slopes
+        if slopes.shape != w.shape:
+            slopes = slopes.repeat(w.shape[1], axis=1)
         return self.paths.offsets, self.paths.scale, slopes, w
 
 
@@ -103,24 +114,26 @@ class ConditionalContract(Wrapper):
         self._contract: DiscreteMonitoring = problem._lognormal()
         self._claim: Any = self._contract.claim
         self._steps = _check_direction(self._contract, direction)
-        self._slopes, self._average = None, None
+        # These two are set only if the slopes are the same on all paths.
+        self._slopes: FloatArray | None = None
+        self._average: Average | None = None
         pilot = project(pilot_inputs(problem, 4), direction)
         lines = self._lines(self._contract.simulate(pilot))
         if lines.slopes.shape[1] == 1:
-            self._slopes, paths = lines.slopes, lines.paths
+            paths = lines.paths
+            self._slopes = lines.slopes
             self._average = Average(paths.offsets, paths.scale, lines.slopes[:, 0])
         # Along a direction that moves every price, no jump of the payoff is left.
         if self._contract.terms.model._continuous and lines.slopes.min() > 0:
             self._traits = replace(self._traits, continuous=True)
         # The statistics that the direction alone decides. What the other inputs add to them
         # is rounding, and a regression on that would bias the estimate.
-        w = lines.paths.values
+        noise = _NO_MOVEMENT * self._contract.dates[-1] ** 0.5
         self._settled = {
             statistic
             for statistic in (payoffs.TERMINAL, payoffs.GEOMETRIC)
             if self._contract.motion.n_factors == 1
-            if np.abs(_log_statistic(statistic, w)).max()
-            <= _NO_MOVEMENT * self._contract.dates[-1] ** 0.5
+            and np.abs(_log_statistic(statistic, lines.paths.values)).max() <= noise
         }
         if self._is_settled():
             bias = self._rounding_error(self._claim.payoffs[0], lines)
@@ -138,22 +151,26 @@ class ConditionalContract(Wrapper):
 
     def _is_worthless(self) -> bool:
         """Tell whether the contract pays nothing on any path."""
-        traits, payoff = self._contract.traits, self._claim.payoffs[0]
-        void = traits.constant and not traits.bias
-        return bool(void) or (payoff.strike <= payoff.past and payoff.sign < 0)
+        traits = self._contract.traits
+        if traits.constant and not traits.bias:
+            return True
+        payoff = self._claim.payoffs[0]
+        return payoff.sign < 0 and payoff.strike <= payoff.past
 
     def _is_settled(self) -> bool:
         """Tell whether the mean payoff is the same on every line, by its form."""
-        contract, payoff = self._contract, self._claim.payoffs[0]
+        contract = self._contract
+        payoff = self._claim.payoffs[0]
         if contract.traits.constant or contract.dimension == 1:
             return True
         if payoff.barrier and contract.price is None:  # the barrier makes a difference
             return False
+        if payoff.statistic in self._settled:
+            return True
+        # If the statistic always exceeds the strike, only a vanilla call still varies.
         least = payoff.past if payoff.statistic == payoffs.ARITHMETIC else 0.0
-        one_sided = payoff.sign < 0 or payoff.shape == payoffs.BINARY
-        return (
-            payoff.strike <= least and one_sided
-        ) or payoff.statistic in self._settled
+        bounded = payoff.sign < 0 or payoff.shape == payoffs.BINARY
+        return bounded and payoff.strike <= least
 
     def _find_constant(self) -> Flags:
         # A barrier that is out of reach leaves a constant too.
@@ -163,10 +180,11 @@ class ConditionalContract(Wrapper):
 
     def _rounding_error(self, payoff: Payoff, lines: Lines) -> float:
         """Bound the error of a constant mean, which comes from rounding log prices."""
-        bumped = replace(payoff, strike=payoff.strike * (1 + 1e-6))
+        bumped = replace(payoff, strike=payoff.strike * (1 + _STRIKE_BUMP))
         value, moved = self._pay(payoff, lines)[0], self._pay(bumped, lines)[0]
+        # Allow for four roundings of a log price, which is a choice.
         shift = 4 * np.finfo(float).eps * (1 + np.abs(lines.paths.offsets).max())
-        sensitivity = abs(value) + abs(moved - value) / 1e-6
+        sensitivity = abs(value) + abs(moved - value) / _STRIKE_BUMP
         return float(self._claim.discount * shift * sensitivity)
 
     def _evaluate(self, block: FloatArray) -> Values:
@@ -175,7 +193,8 @@ class ConditionalContract(Wrapper):
 
     def rows_on(self, paths: Paths) -> FloatArray:
         """Return the means of the payoff and of its controls, on lines through some paths."""
-        claim, lines = self._claim, self._lines(paths)
+        claim = self._claim
+        lines = self._lines(paths)
         rows = np.array([self._pay(payoff, lines) for payoff in claim.payoffs])
         rows *= claim.discount
         if (barrier := claim.payoffs[0].barrier) and barrier.rebate:
@@ -184,8 +203,9 @@ class ConditionalContract(Wrapper):
 
     def _pay(self, payoff: Payoff, lines: Lines) -> FloatArray:
         """Return the undiscounted mean payoff on each line."""
-        statistic, binary = payoff.statistic, payoff.shape == payoffs.BINARY
-        paths, sign = lines.paths, payoff.sign
+        statistic, sign = payoff.statistic, payoff.sign
+        binary = payoff.shape == payoffs.BINARY
+        paths = lines.paths
         if payoff.shape == payoffs.FORWARD:  # a call struck at 0, less the strike
             call = replace(payoff, strike=0.0, shape=payoffs.VANILLA)
             return self._pay(call, lines) - payoff.strike
@@ -196,18 +216,17 @@ class ConditionalContract(Wrapper):
             else:
                 mean = sum_over_dates(*lines.arguments, strike, sign, binary)
             return mean if binary else payoff.share * mean
-        centre = np.full(
-            paths.values.shape[1], _log_statistic(statistic, paths.offsets)
-        )
+        n = paths.values.shape[1]
+        centre = np.full(n, _log_statistic(statistic, paths.offsets))
         if statistic not in self._settled:
             centre += paths.scale * _log_statistic(statistic, paths.values)
-        slope = np.abs(_log_statistic(statistic, lines.slopes))
-        centre, slope = payoff.past_log + payoff.share * centre, payoff.share * slope
+        centre = payoff.past_log + payoff.share * centre
+        slope = payoff.share * np.abs(_log_statistic(statistic, lines.slopes))
         return lognormal_means(payoff, centre, slope, *_alive(payoff.barrier, lines))
 
 
 def _alive(barrier: Barrier | None, lines: Lines) -> FloatArray:
-    """Return the (2, n) limits of the part of each line where any barrier allows pay."""
+    """Return the (2, n) limits of the part of each line where the option is switched on."""
     limits = np.repeat([[-np.inf], [np.inf]], lines.paths.values.shape[1], axis=1)
     if barrier:
         # Higher paths are the ones that knock in upward, or escape a fall.
@@ -219,7 +238,7 @@ def _alive(barrier: Barrier | None, lines: Lines) -> FloatArray:
 def _survival(barrier: Barrier, lines: Lines) -> FloatArray:
     """Return the (dates, n) chances that a barrier has not yet been reached."""
     gaps = (np.log(barrier.price) - lines.paths.levels()) * (1 if barrier.up else -1)
-    return ndtr(np.minimum.accumulate(gaps / np.maximum(lines.slopes, 1e-150)))
+    return ndtr(np.minimum.accumulate(gaps / np.maximum(lines.slopes, _LEAST_SLOPE)))
 
 
 def _log_statistic(statistic: int, log_prices: FloatArray) -> FloatArray:

@@ -49,6 +49,7 @@ class ModelProblem(Problem):
     """A problem whose values are read from the paths of a model."""
 
     model: Model
+    maturity: float
     _monitoring: Monitoring
 
     def _set_stepping(self, max_step: Any, construction: Any, scheme: Any) -> None:
@@ -60,8 +61,22 @@ class ModelProblem(Problem):
         )
         self.scheme = check_choice("scheme", scheme, ("milstein", "euler"))
 
+    def _make_terms(self, model: Model, payoff: Payoff | None, payment: float) -> Terms:
+        return Terms(
+            name=type(self).__name__,
+            model=model,
+            maturity=self.maturity,
+            payoff=payoff,
+            construction=self.construction,
+            scheme=self.scheme,
+            max_step=self.max_step,
+            payment=payment,
+        )
+
     def _watch(self, monitoring: Monitoring) -> None:
-        self._monitoring, self._traits = monitoring, monitoring.traits
+        """Take the traits, the dimension and the exact price from a monitoring."""
+        self._monitoring = monitoring
+        self._traits = monitoring.traits
         if isinstance(monitoring, DiscreteMonitoring):
             self.dimension = monitoring.dimension
         self._set_exact(monitoring.price)
@@ -121,7 +136,8 @@ class Contract(ModelProblem):
         self.model = model
         self.maturity = check_real("maturity", maturity, above=0)
         self.payment = check_payment(payment, self.maturity)
-        admitted._check_range(self.payment or self.maturity)
+        paid = self.payment or self.maturity
+        admitted._check_range(paid)
         self.kind = check_choice("kind", kind, SIGNS)
         self.n_steps = (
             None if n_steps is None else check_size("n_steps", n_steps, "dates")
@@ -134,16 +150,15 @@ class Contract(ModelProblem):
         names = () if auto else _check_controls(controls, payoff)
         self.controls = "auto" if auto else names
 
-        name, paid = type(self).__name__, self.payment or self.maturity
-        stepping = construction, scheme, self.max_step
-        terms = Terms(name, admitted, self.maturity, payoff, *stepping, paid)
+        terms = self._make_terms(admitted, payoff, paid)
         if dates is None:
             self._watch(ContinuousMonitoring(terms, names))
             return
         claim = SummaryClaim(admitted, dates, paid, payoff, names)
-        for control in self._auto_controls(payoff) if auto else ():
-            if not claim.names:
-                claim = SummaryClaim(admitted, dates, paid, payoff, [control], True)
+        for name in self._auto_controls(payoff) if auto else ():
+            claim = SummaryClaim(admitted, dates, paid, payoff, [name], optional=True)
+            if claim.names:
+                break
         self._watch(DiscreteMonitoring(terms, claim))
 
     def _on_dates(self, payoff: Payoff, dates: FloatArray | None) -> Payoff:
@@ -175,8 +190,8 @@ class Contract(ModelProblem):
     def _with_controls_for_lines(self) -> Problem:
         if self.controls != "auto" or self._traits.control_names != ("geometric",):
             return self
-        # A line can settle the geometric average. What is left of the arithmetic one then
-        # moves with its forward.
+        # Preintegration can leave the geometric option constant, and so useless as a
+        # control. The variation that is left of the arithmetic one follows its forward.
         return self.replace(controls="arithmetic_forward")
 
 

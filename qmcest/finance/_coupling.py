@@ -22,9 +22,9 @@ from qmcest.measures._brownian import BrownianMotion
 
 
 class Coupled(Level):
-    """One level, on which each reader gives an output. A lone one gives a scalar."""
+    """One level, with an output for each of a list of readers, or a scalar for one alone."""
 
-    _n_held = 0  # the first factors, which take no inputs
+    _n_held = 0  # so many of the first factors are held at 0, and take no inputs
 
     def __init__(
         self,
@@ -34,11 +34,14 @@ class Coupled(Level):
         scheme: str,
         level: int,
     ) -> None:
-        self.model, self.scheme, self.has_coarse = model, scheme, level > 0
+        self.model = model
+        self.scheme = scheme
+        self.has_coarse = level > 0
         self._several = isinstance(readers, Sequence)
         self.readers = list(readers) if isinstance(readers, Sequence) else [readers]
         self.motion = Motion(paths, model.n_factors - self._n_held, model._n_noises)
-        n_uniforms = paths.dimension * any(x.takes_uniforms for x in self.readers)
+        takes_uniforms = any(x.takes_uniforms for x in self.readers)
+        n_uniforms = paths.dimension if takes_uniforms else 0
         self.dimension = self.motion.dimension + n_uniforms
         user_code = model._user_code or any(x.user_code for x in self.readers)
         # The correction of a reader that is exact has mean 0, so it is taken as 0.
@@ -68,19 +71,26 @@ class Coupled(Level):
         model = self.model
         paths = model._simulate(times, w, self.scheme)
         fine = self._pay(Walk(times, paths, u, {}))
-        if not self.has_coarse or self._exact.all():
-            return fine, fine if self.has_coarse else None
+        if not self.has_coarse:
+            return fine, None
+        if self._exact.all():
+            return fine, fine
+        ends = times[1::2]
         paths, bulges = model._coarsen(times, w, self.scheme, paths)
-        coarse = self._pay(Walk(times[1::2], paths, u, {}, bulges))
+        coarse = self._pay(Walk(ends, paths, u, {}, bulges))
         if not model._antithetic:
-            exact = self._exact.reshape(-1, *[1] * self._several)
+            exact = self._exact[:, np.newaxis] if self._several else self._exact
             return fine, np.where(exact, fine, coarse)
-        twin, u = w.copy(), u[np.arange(len(u)) ^ 1]
+
+        # On the twin, the increments and the uniforms of each two steps change places.
+        # That leaves the coarse path as it is, and turns its bulges around.
+        twin = w.copy()
         twin[::2] = w[1::2] - w[::2]
         twin[2::2] += w[1:-1:2]
+        u = u[np.arange(len(u)) ^ 1]
         fine += self._pay(Walk(times, model._simulate(times, twin, self.scheme), u, {}))
         if any(each.takes_bulges for each in self.readers):
-            coarse = (coarse + self._pay(Walk(times[1::2], paths, u, {}, -bulges))) / 2
+            coarse = (coarse + self._pay(Walk(ends, paths, u, {}, -bulges))) / 2
         return fine / 2, coarse
 
     def _motion(self, z: FloatArray) -> FloatArray:
@@ -107,17 +117,20 @@ class Conditioned(Coupled):
         paths: BrownianMotion,
         level: int,
     ) -> None:
+        # `_pay` does the reading, so the reader gives only its default flags.
         super().__init__(model, Reader(), paths, "milstein", level)
-        self.payoff, self.discount = payoff, discount
+        self.payoff = payoff
+        self.discount = discount
 
     def _motion(self, z: FloatArray) -> FloatArray:
         others = self.motion(z)
         return np.concatenate([np.zeros_like(others[:, :1]), others], axis=1)
 
     def _pay(self, walk: Walk) -> FloatArray:
-        paths, payoff, share = walk.paths, self.payoff, self.model._lognormal_share
+        paths = walk.paths
+        share = self.model._lognormal_share
         assert paths.variances is not None
         assert share is not None
         centre = paths.on(slice(-1, None)).levels()[0]
         slope = np.sqrt(share * paths.variances.sum(axis=0))
-        return self.discount * lognormal_means(payoff, centre, slope)
+        return self.discount * lognormal_means(self.payoff, centre, slope)

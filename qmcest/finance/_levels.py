@@ -4,6 +4,9 @@ The coarse path of a level takes one step for each two of its fine path, along t
 Brownian motion. Between steps, a price is a Brownian bridge with frozen volatility.
 The coarse path is pinned at its midpoints by the fine Brownian motion, which leaves its
 law unchanged, and after that one formula serves both paths.
+
+The general levels of `_coupling.py` serve any model. These are the fast path for the models
+that have `_walk`, and stored fits resume on them.
 """
 
 import math
@@ -42,8 +45,12 @@ class European(Level):
         level: int,
     ) -> None:
         self.has_coarse = level > 0
-        self.model, self.payoff, self.paths, self.scheme = model, payoff, paths, scheme
-        n_steps, self.maturity = paths.dimension, float(paths.times[-1])
+        self.model = model
+        self.payoff = payoff
+        self.paths = paths
+        self.scheme = scheme
+        self.maturity = float(paths.times[-1])
+        n_steps = paths.dimension
         self.dimension = n_steps * (model.n_factors + self._uniforms_per_step)
         self.root_step = math.sqrt(self.maturity / n_steps)
         self.discount = discount
@@ -54,7 +61,8 @@ class European(Level):
     def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         n_steps = self.paths.dimension
         n_normals = n_steps * self.model.n_factors
-        w, u = self._motion(block[:n_normals]), block[n_normals:]
+        w = self._motion(block[:n_normals])
+        u = block[n_normals:]
         prices = empty_block(n_steps + 1, block.shape[1])
         fine = self._pay(self._walk(w, 1, prices), w, u)
         if not self.has_coarse:
@@ -94,12 +102,14 @@ class European(Level):
         return shares @ (values[:-1] + values[1:]) / 2
 
     def _pay_on(self, statistic: FloatArray, strike: float) -> FloatArray:
-        out, payoff = np.empty(len(statistic)), self.payoff
+        payoff = self.payoff
+        out = np.empty(len(statistic))
         payoffs.pay(statistic, strike, payoff.sign, payoff.shape, self.discount, out)
         return out
 
     def _pay_on_normal(self, mean: FloatArray, deviation: FloatArray) -> FloatArray:
-        out, payoff = np.empty(len(mean)), self.payoff
+        payoff = self.payoff
+        out = np.empty(len(mean))
         binary = payoff.shape == payoffs.BINARY
         payoffs.pay_normal(
             mean, deviation, payoff.strike, payoff.sign, binary, self.discount, out
@@ -139,7 +149,8 @@ class Lookback(European):
     _uniforms_per_step = 1
 
     def _pay(self, path: MilsteinPath, w: FloatArray, u: FloatArray) -> FloatArray:
-        extreme, up = np.empty(w.shape[1]), self.payoff.statistic == payoffs.MAXIMUM
+        up = self.payoff.statistic == payoffs.MAXIMUM
+        extreme = np.empty(w.shape[1])
         milstein.extremum(path.prices, *self._bridges(path), u, up, extreme)
         if self.payoff.floating:
             return self._pay_on(path.prices[-1] - extreme, 0.0)
@@ -202,15 +213,17 @@ class LognormalDigital(European):
 
 
 class KnownPrice(Level):
-    """A level of a contract whose payoff is the same on every path of the limit.
+    """A level of a contract whose payoff is the same on every path in continuous time.
 
-    Stepping it would only add a bias, which no noise would bring to light.
+    Time steps would only add a bias, with no variance to prompt a fit to refine them.
     """
 
     _traits = ProblemTraits(constant=True)
 
     def __init__(self, price: float, dimension: int, level: int) -> None:
-        self.price, self.dimension, self.has_coarse = price, dimension, level > 0
+        self.price = price
+        self.dimension = dimension
+        self.has_coarse = level > 0
 
     def _pair(self, block: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         values = np.full(block.shape[1], self.price)
@@ -226,7 +239,7 @@ def make_level(
     level: int,
 ) -> Level:
     """Return the level of a payoff that steps along the given dates."""
-    kind = _kind(model, payoff)
+    kind = _level_class(model, payoff)
     made = kind(model, payoff, discount, paths, scheme, level)
     # With one step, a digital has nothing left to sample.
     if kind in (Digital, LognormalDigital) and paths.dimension == 1:
@@ -234,20 +247,19 @@ def make_level(
     return made
 
 
-def _kind(model: Model, payoff: Payoff) -> type[European]:
+def _level_class(model: Model, payoff: Payoff) -> type[European]:
     if payoff.barrier:
         return KnockedEuropean
     if payoff.looks_back:
         return Lookback
-    if payoff.statistic != payoffs.TERMINAL:
-        return (
-            ArithmeticAsian
-            if payoff.statistic == payoffs.ARITHMETIC
-            else GeometricAsian
-        )
+    if payoff.statistic == payoffs.ARITHMETIC:
+        return ArithmeticAsian
+    if payoff.statistic == payoffs.GEOMETRIC:
+        return GeometricAsian
     if payoff.shape != payoffs.BINARY:
         return European
-    has_root = (
-        isinstance(model, BlackScholes) and model._constants[1] * payoff.strike > 0
-    )
-    return LognormalDigital if has_root else Digital
+    if isinstance(model, BlackScholes):
+        _, volatility = model._constants
+        if volatility * payoff.strike > 0:  # or else there is no root
+            return LognormalDigital
+    return Digital

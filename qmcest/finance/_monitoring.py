@@ -30,8 +30,13 @@ from qmcest.finance._time_grid import (
 from qmcest.measures._brownian import BrownianMotion
 from qmcest.measures._constructions import evenly_spaced
 
-# Past this many dates the dense product of PCA costs more than all the rest.
+# PCA costs the square of the number of dates for each path. Past about this many, that
+# product costs more than all the rest.
 _MAX_PCA_DATES = 256
+
+# A control whose mean is the price to this relative error, some 50 roundings, is taken to
+# be the payoff itself.
+_SAME_PRICE = 1e-14
 
 _STEPPED = (
     "error_ leaves out the bias of the model's time steps, which are up to {:.3g} long. To "
@@ -95,7 +100,9 @@ class DiscreteMonitoring(Monitoring):
     def __init__(
         self, terms: Terms, claim: Claim, motion: Motion | None = None
     ) -> None:
-        self.terms, self.claim, self.dates = terms, claim, claim.dates
+        self.terms = terms
+        self.claim = claim
+        self.dates = claim.dates
         model, payoff = terms.model, terms.payoff
         self.motion = motion or motion_for(terms, claim.dates, [payoff])
         times = self.motion.times
@@ -116,17 +123,20 @@ class DiscreteMonitoring(Monitoring):
             self._use_closed_form(payoff)
 
     def _use_closed_form(self, payoff: Payoff) -> None:
-        terms, model, barrier = self.terms, self.terms.model, payoff.barrier
-        mean = (
-            None if barrier and barrier.rebate else model._expected(payoff, self.dates)
-        )
+        terms = self.terms
+        model = terms.model
+        barrier = payoff.barrier
+        has_rebate = barrier and barrier.rebate
+        mean = None if has_rebate else model._expected(payoff, self.dates)
         self.price = None if mean is None else terms.discount * mean
+        matched = self.price is not None and bool(
+            np.isclose(self.claim.means, self.price, rtol=_SAME_PRICE, atol=0).any()
+        )
         smooth = not barrier and payoff.shape != payoffs.BINARY
         self.traits = replace(
             self.traits,
             continuous=model._continuous and smooth,
-            matched=self.price is not None
-            and bool(np.isclose(self.claim.means, self.price, 1e-14, 0).any()),
+            matched=matched,
             constant=terms.is_constant(mean),
         )
         # Some path knocks any option in, so a price of 0 has come from underflow.
@@ -147,7 +157,8 @@ class DiscreteMonitoring(Monitoring):
 
     def evaluate(self, block: FloatArray) -> Values:
         """Return the discounted payoffs on a block of standard normals."""
-        return self.claim.values(self.simulate(block).on(self.rows))
+        rows = self.claim.pay(self.simulate(block).on(self.rows))
+        return Values(rows[0], rows[1:])
 
     def reader(self) -> Reader:
         return OnDates(self.claim)
@@ -164,11 +175,15 @@ class ContinuousMonitoring(Monitoring):
 
     def __init__(self, terms: Terms, controls: tuple[str, ...]) -> None:
         assert terms.payoff is not None
-        self.terms, self.payoff, self._controls = terms, terms.payoff, controls
-        self.dates, model = np.array([terms.maturity]), terms.model
+        self.terms = terms
+        self.payoff = terms.payoff
+        self.dates = np.array([terms.maturity])
+        self._controls = controls
+        model = terms.model
         barrier = self.payoff.barrier
         if barrier and not barrier.knock_in and barrier.is_reached(model.spot):
-            self.price, self.traits = barrier.rebate, ProblemTraits(constant=True)
+            self.price = barrier.rebate
+            self.traits = ProblemTraits(constant=True)
             return
         mean = model._expected_continuous(self.payoff, terms.maturity)
         self.traits = ProblemTraits(constant=terms.is_constant(mean))
@@ -176,15 +191,19 @@ class ContinuousMonitoring(Monitoring):
             self.price = terms.discount * mean + rebate
 
     def _rebate(self) -> float | None:
-        terms, barrier = self.terms, self.payoff.barrier
+        """Return the present value of any rebate, or None if it has no closed form."""
+        terms = self.terms
+        barrier = self.payoff.barrier
         if not (barrier and barrier.rebate):
             return 0.0
-        value = terms.model._passage(barrier, terms.maturity, not barrier.knock_in)
+        value = terms.model._passage(
+            barrier, terms.maturity, discounted=not barrier.knock_in
+        )
         if value is None:
             return None
-        return barrier.rebate * (
-            terms.discount * (1 - value) if barrier.knock_in else value
-        )
+        if barrier.knock_in:  # it is paid at the end, if the barrier was never reached
+            value = terms.discount * (1 - value)
+        return barrier.rebate * value
 
     def reader(self) -> Reader:
         terms = self.terms
@@ -197,10 +216,11 @@ class ContinuousMonitoring(Monitoring):
                 "the control. Leave controls out, or give n_steps and use "
                 "AdaptiveCVCubature."
             )
-        terms, constant = self.terms, bool(self.traits.constant)
+        terms = self.terms
+        constant = bool(self.traits.constant)
         barrier = self.payoff.barrier
-        own = terms.model._walks and not (barrier and barrier.rebate)
-        reader = None if own else self.reader()
+        specialized = terms.model._walks and not (barrier and barrier.rebate)
+        reader = None if specialized else self.reader()
         # Fits that were stored in format 1 step every contract, from one step on level 0.
         known = self.price if constant and version > 1 else None
         grid = Grid((terms.maturity,), (terms.maturity,))
@@ -232,13 +252,14 @@ class ContractLevels(NamedTuple):
     def paths(self, level: int) -> BrownianMotion:
         """Return Brownian motion on the steps of a level."""
         given = self.terms.construction
-        return level_paths(
-            self.grid.dates, level, "bridge" if given == "auto" else given
-        )
+        construction = "bridge" if given == "auto" else given
+        return level_paths(self.grid.dates, level, construction)
 
     def level(self, level: int) -> Level:
-        terms, paths = self.terms, self.paths(level)
-        payoff, model = terms.payoff, self.stepping(terms.model)
+        terms = self.terms
+        payoff = terms.payoff
+        model = self.stepping(terms.model)
+        paths = self.paths(level)
         final = payoff is not None and payoff.needs == {payoffs.TERMINAL}
         made: Level
         if self.readers is None:
@@ -268,10 +289,11 @@ class ContractLevels(NamedTuple):
         if not n_steps.is_integer() or n_steps > MOST_STEPS:
             return self
         grid = with_steps(self.grid, int(n_steps))
-        schemes = range(self.terms.model._n_schemes)
-        return next(
-            filter(fits, (self._replace(grid=grid, scheme=k) for k in schemes)), self
-        )
+        for scheme in range(self.terms.model._n_schemes):
+            levels = self._replace(grid=grid, scheme=scheme)
+            if fits(levels):
+                return levels
+        return self
 
 
 def check_stepped(terms: Terms) -> None:
@@ -294,6 +316,7 @@ def motion_for(terms: Terms, dates: FloatArray, read: list[Payoff | None]) -> Mo
 
 
 def _suitable_construction(read: list[Payoff | None], dates: FloatArray) -> str:
+    # A user's payoff may read anything, so it gets a row that no summary has.
     needs = set().union(*(payoff.needs if payoff else {-1} for payoff in read))
     if needs == {payoffs.TERMINAL}:
         return "bridge"  # it settles the last price with the first coordinate alone

@@ -11,7 +11,7 @@ from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
 from qmcest.measures._brownian import BrownianMotion
 
-# The rate, its volatility, and the constants of prepayment.
+# The rate, its volatility, and the constants of prepayment, from the class's reference.
 _PRESETS = {
     "linear": (0.007, 0.02, (0.01, -0.005, 10.0, 0.5)),
     "nonlinear": (0.007, 0.02, (0.04, 0.0222, -1500.0, 7.0)),
@@ -82,7 +82,9 @@ class MortgageBackedSecurity(Problem):
             volatility = sigma = check_real("volatility", volatility, low=0)
         if prepayment is not None:
             prepayment = constants = _check_prepayment(prepayment)
-        self.rate, self.volatility, self.prepayment = rate, volatility, prepayment
+        self.rate = rate
+        self.volatility = volatility
+        self.prepayment = prepayment
         self.n_steps = self.dimension = check_size("n_steps", n_steps, "dates")
         months = np.arange(1.0, self.n_steps + 1)
         self._paths = BrownianMotion(months, construction)

@@ -188,7 +188,8 @@ class AsianOption(Contract):
                 "or times."
             )
         count = len(fixings) + len(dates)
-        past, past_log = (float(x.sum()) / count for x in (fixings, np.log(fixings)))
+        past = float(fixings.sum()) / count
+        past_log = float(np.log(fixings).sum()) / count
         return replace(payoff, share=len(dates) / count, past=past, past_log=past_log)
 
 

@@ -11,7 +11,7 @@ from qmcest._validation import check_array, check_choice, check_function, check_
 from qmcest.finance._claims import SummaryClaim, UserClaim, control_payoffs
 from qmcest.finance._contract import SIGNS, ModelProblem, check_payment
 from qmcest.finance._model import Model
-from qmcest.finance._monitoring import DiscreteMonitoring, Terms
+from qmcest.finance._monitoring import DiscreteMonitoring
 from qmcest.finance._payoff import Payoff
 from qmcest.finance._user_model import as_asset, as_model
 from qmcest.measures._brownian import check_times
@@ -38,9 +38,9 @@ class PathOption(ModelProblem):
     control_means : array_like, default=None
         The exact discounted price of each function among the `controls`.
     strike : float, default=None
-        That of the named controls. None means the spot of each asset.
+        The strike of the named controls. None means the spot of each asset.
     kind : {"call", "put"}, default="call"
-        That of the named controls.
+        The kind of the named controls.
     payment : float, default=None
         When the last date's amount is paid, if that is later.
     max_step, construction, scheme
@@ -83,14 +83,16 @@ class PathOption(ModelProblem):
     ) -> None:
         admitted = as_model(model)
         if not admitted._several:
-            as_asset(model)
-        self.model, self.payoff = model, check_function("payoff", payoff)
+            as_asset(model)  # refuses a basket's model, which has no path
+        self.model = model
+        self.payoff = check_function("payoff", payoff)
         self.times = check_times(times)
         self.maturity = float(self.times[-1])
         self.strike = None if strike is None else check_real("strike", strike, low=0)
         self.kind = check_choice("kind", kind, SIGNS)
         self.payment = check_payment(payment, self.maturity)
-        admitted._check_range(self.payment or self.maturity)
+        paid = self.payment or self.maturity
+        admitted._check_range(paid)
         self._set_stepping(max_step, construction, scheme)
         if isinstance(controls, str) or not isinstance(controls, Iterable):
             controls = [] if controls in (None, "auto") else [controls]  # type: ignore[list-item]
@@ -106,14 +108,10 @@ class PathOption(ModelProblem):
             )
         self.control_means = means if own else None
 
-        paid = self.payment or self.maturity
         functions = {"payoff": self.payoff} | own
         named = self._named_controls(admitted, paid)
         claim = UserClaim(admitted, self.times, paid, functions, named, means)
-        name = type(self).__name__
-        stepping = self.construction, self.scheme, self.max_step
-        terms = Terms(name, admitted, self.maturity, None, *stepping, paid)
-        self._watch(DiscreteMonitoring(terms, claim))
+        self._watch(DiscreteMonitoring(self._make_terms(admitted, None, paid), claim))
 
     def _named_controls(self, model: Model, payment: float) -> list[SummaryClaim]:
         known = control_payoffs(Payoff(payoffs.TERMINAL, 0.0))

@@ -10,7 +10,7 @@ from qmcest._typing import FloatArray, IndexArray
 from qmcest.measures._brownian import BrownianMotion
 
 # Keeps a divisor or the argument of a log above 0. It is near the smallest normal float,
-# so it changes no other value.
+# so it changes no value of ordinary size.
 TINY = 1e-300
 
 

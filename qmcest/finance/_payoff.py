@@ -67,7 +67,7 @@ class Payoff:
 
     @property
     def is_plain(self) -> bool:
-        """Whether its statistic, strike, sign and shape say all."""
+        """Whether it has no barrier, no floating strike and no past fixings."""
         return not (self.barrier or self.floating or self.share < 1)
 
     @property
@@ -75,9 +75,9 @@ class Payoff:
         """The rows of a summary that the payoff reads."""
         if self.floating:
             return {self.statistic, payoffs.TERMINAL}
-        return (
-            {self.statistic, self.barrier.extreme} if self.barrier else {self.statistic}
-        )
+        if self.barrier:
+            return {self.statistic, self.barrier.extreme}
+        return {self.statistic}
 
     def with_past(self, statistic: Any) -> Any:
         """Return the statistic over all the fixings, from that over those to come."""
@@ -89,9 +89,11 @@ class Payoff:
 
     def pay(self, summary: FloatArray, discount: float, out: FloatArray) -> None:
         """Write the discounted payoff of each summarized path to `out`."""
-        statistic, strike = self.with_past(summary[self.statistic]), self.strike
+        statistic = self.with_past(summary[self.statistic])
+        strike = self.strike
         if self.floating:
-            statistic, strike = summary[payoffs.TERMINAL] - statistic, 0.0
+            statistic = summary[payoffs.TERMINAL] - statistic
+            strike = 0.0
         payoffs.pay(statistic, strike, self.sign, self.shape, discount, out)
         if barrier := self.barrier:
             extreme = summary[barrier.extreme]

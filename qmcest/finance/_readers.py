@@ -39,7 +39,9 @@ class Walk(NamedTuple):
 class Reader:
     """Reads a discounted payoff from a walk."""
 
-    takes_uniforms = takes_bulges = user_code = False
+    takes_uniforms = False  # to draw the extremes between the steps
+    takes_bulges = False  # to see a coarse path halfway through its steps
+    user_code = False
     exact = False  # its mean is the same on any steps
     constant = False  # it is the same on every path
 
@@ -52,7 +54,8 @@ class OnDates(Reader):
     """Reads the prices on the dates of a claim."""
 
     def __init__(self, claim: Claim) -> None:
-        self.claim, self.user_code = claim, claim.user_code
+        self.claim = claim
+        self.user_code = claim.user_code
         self.exact = not claim.model.stepped
 
     def pay(self, walk: Walk) -> FloatArray:
@@ -66,18 +69,24 @@ class Continuous(Reader):
     def __init__(
         self, model: Model, payoff: Payoff, maturity: float, discount: float
     ) -> None:
-        self.model, self.payoff = model, payoff
-        self.maturity, self.discount = maturity, discount
+        self.model = model
+        self.payoff = payoff
+        self.maturity = maturity
+        self.discount = discount
         self.takes_uniforms = payoff.looks_back
         self.takes_bulges = payoff.looks_back or payoff.barrier is not None
-        barrier, final = payoff.barrier, payoff.needs == {payoffs.TERMINAL}
+        barrier = payoff.barrier
+        final = payoff.needs == {payoffs.TERMINAL}
+        # Bridges give the exact law of an extreme, but not the time of a knock-out, which
+        # discounts its rebate.
         timed = barrier is not None and barrier.rebate > 0 and not barrier.knock_in
         bridged = model._continuous and self.takes_bulges and not timed
         self.exact = not model.stepped and (final or bridged)
 
     def pay(self, walk: Walk) -> FloatArray:
         walk = walk._replace(paths=walk.paths.shifted(walk.shift))
-        payoff, count = self.payoff, rows_of([self.maturity], walk.times).item() + 1
+        payoff = self.payoff
+        count = rows_of([self.maturity], walk.times).item() + 1  # steps to the maturity
         final = walk.paths.on(slice(count - 1, count))
         summary = self.model._summarize(final, {payoffs.TERMINAL})
         out = np.empty(summary.shape[1])
@@ -91,13 +100,13 @@ class Continuous(Reader):
             )
         elif payoff.statistic != payoffs.TERMINAL:
             summary[payoff.statistic] = self._average(walk, count)
-        elif payoff.shape == payoffs.BINARY and self._hides_last_step(walk.paths):
+        elif payoff.shape == payoffs.BINARY and self._smooths_last_step(walk.paths):
             return self._smoothed_digital(walk, count, out)
         payoff.pay(summary, self.discount, out)
         return out
 
-    def _hides_last_step(self, paths: Paths) -> bool:
-        """Tell whether a digital is better read a step early, with that step's noise."""
+    def _smooths_last_step(self, paths: Paths) -> bool:
+        """Tell whether to integrate a digital over its last step, taken as normal."""
         return not (paths.logarithmic or paths.variances is None)
 
     def _smoothed_digital(self, walk: Walk, count: int, out: FloatArray) -> FloatArray:
@@ -111,7 +120,8 @@ class Continuous(Reader):
     def _average(self, walk: Walk, count: int) -> FloatArray:
         """Apply the trapezoidal rule to the price, or to its log."""
         weights = trapezoid(walk.times[:count])
-        levels, logarithmic = self._levels(walk, count), walk.paths.logarithmic
+        levels = self._levels(walk, count)
+        logarithmic = walk.paths.logarithmic
         if self.payoff.statistic == payoffs.ARITHMETIC:
             return weights @ Paths(levels, logarithmic).prices()
         return np.exp(weights @ (levels if logarithmic else log_prices(levels)))
