@@ -59,6 +59,7 @@ def tables() -> Iterator[Table]:
     for title, ordinary in (("**all ordinary**", True), ("**all hard**", False)):
         group = {k: v for k, v in found.items() if FAMILIES[k].ordinary == ordinary}
         groups |= group | {title: np.concatenate(list(group.values()))}
+    groups["**all**"] = np.concatenate(list(found.values()))
     yield Table(
         "AutoCubature beside the plain fit",
         "The draws and budgets of the tables on error bars. The ratios are of all the "

@@ -52,7 +52,7 @@ def reference_values() -> Table:
     )
     return Table(
         "Values of the test problems",
-        "The problems of Serré (2010), with 99% intervals from 16 scrambles of Sobol' "
+        "The problems of [Serre2010]_, with 99% intervals from 16 scrambles of Sobol' "
         "points. The known values come from separate programs, and are good to 1e-5 for "
         "the Asian calls and 6e-5 for the mortgages.",
         ["problem", "known", "estimate", "closed form"],

@@ -31,7 +31,8 @@ def mortgage_figure() -> Table:
         "Serré's mortgage figure",
         "The errors of unrandomized Halton, Faure and Sobol' points on the nonlinear "
         "mortgage, at 20 sizes up to 50,000, against ``scipy.special.ndtri`` alone on as "
-        "many values, 54 million.",
+        "many values, 54 million. That is only the first step of the same figure in "
+        "SciPy, which would also need the points, the paths and the cash flows.",
         ["paths", "compare_samplers, s", "ndtri, s", "speed-up"],
         [
             [construction, f"{seconds:.2f}", f"{peer:.2f}", f"{peer / seconds:.1f}"]

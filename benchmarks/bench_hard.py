@@ -132,10 +132,11 @@ def tables() -> Iterator[Table]:
         "claims the tolerance, with the smaller runs before it not counted. "
         f"It fails if that run is wrong or takes more than {BUDGET:,}. "
         "The problems were in view when the methods "
-        "were designed. They are Lepage's peaks; regressions on Crowder's seeds and on the "
-        "diabetes data of Efron et al.; Rubin's schools; Waarts's four branches and three "
-        "problems of TNO's RPrepo; and integrals of Watson, of the Cuba demo, of Bailey, "
-        "Borwein and Crandall, and of Runge.",
+        "were designed. They are the peaks of [Lepage1978]_; regressions on the seeds of "
+        "[Crowder1978]_ and on the diabetes data of [Efron2004]_; the schools of "
+        "[Rubin1981]_; the four branches of [Waarts2000]_ and three problems of TNO's "
+        "RPrepo; Runge's function; and integrals of [Watson1939]_, [Hahn2005]_ and "
+        "[Bailey2006]_.",
         ["problem", "d", "rtol", "mean", "most", "right", "peer", "its count", "ratio"],
         rows,
     )

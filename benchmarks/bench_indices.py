@@ -90,7 +90,8 @@ def tables() -> Iterator[Table]:
     yield Table(
         "Sobol' indices at equal evaluations",
         f"First-order and total indices over {len(SEEDS)} seeds, against Gauss quadrature. "
-        "SALib uses Saltelli's design on scrambled Sobol' points. The widest bound is the "
+        "SALib uses Saltelli's design on scrambled Sobol' points, in one round and with no "
+        "tolerance. The widest bound is the "
         "median over the seeds. The last columns say how often the bounds hold, for all "
         "the indices and for the worst one.",
         [

@@ -54,7 +54,8 @@ def tables() -> Iterator[Table]:
         f"Heston's steps, with the {_kernels.ACTIVE} kernels",
         "A one-year call on 2^16 paths of 64 quadratic-exponential steps, on one thread, "
         "beside ``MCEuropeanHestonEngine`` with each of its sequences. The variance of set 1 "
-        "is mostly near 0, where qmcest works out both of the scheme's branches.",
+        "is mostly near 0, where qmcest works out both of the scheme's branches. Only "
+        "qmcest builds its paths by the Brownian bridge, and goes through every doubling.",
         ["parameters and QuantLib's sequence", "ms", "QuantLib's ms", "times as fast"],
         [
             compare(

@@ -152,8 +152,8 @@ def exponents() -> Table:
         "The p in cost ~ rmse^-p with ``stopping='giles'`` and ``min_level=4``, fitted to "
         "the mean cost of 30 seeds (10 for the SDE) at five tolerances from 1e-3 to "
         "5e-5, or from 2e-3 to 1e-4 for the lookback and the digital. The published "
-        "exponents are from a 2015 Oxford MSc thesis on multilevel QMC. As an "
-        "SDE, the digital has only its last step smoothed, as in the thesis.",
+        "exponents are from [Anonymous2015]_. As an "
+        "SDE, the digital has only its last step smoothed, as it has there.",
         ["contract", "paths", "exponent", "published", "at rmse", "cost"],
         rows,
     )

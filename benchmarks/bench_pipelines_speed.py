@@ -72,7 +72,9 @@ def tables() -> Iterator[Table]:
         "The 64-step call with PCA paths and its geometric control, for which "
         "``AutoCubature`` takes the forward, on one thread, from "
         f"building the problem to the price. Points and times are means over {len(SEEDS)} "
-        "seeds, and the price is that of the first.",
+        "seeds, and the price is that of the first. The tolerance is equal, and the work is "
+        "not: QMCPy stops on the cone bound, which asks for fewer points than the default "
+        "here, and the last two rows integrate a smoothed payoff.",
         ["method", "price", "points", "ms", "times as fast as QMCPy"],
         [
             [

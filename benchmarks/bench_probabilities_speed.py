@@ -75,8 +75,8 @@ def normal_probabilities() -> Table:
         "``AdaptiveCVCubature`` is halved until its true RMSE is no larger, over "
         f"{N_SEEDS[6]} seeds ({N_SEEDS[25]} for d = 25). The last column is that run. The "
         "time at equal RMSE is interpolated between it and the run before, in logarithms. "
-        "Times include building the problem. The correlations are all 0.5, or "
-        "0.81 cos(i) cos(j).",
+        "Times include building the problem, and only qmcest reports an error. The "
+        "correlations are all 0.5, or 0.81 cos(i) cos(j).",
         ["d", "correlations, box", *RACE],
         rows,
     )

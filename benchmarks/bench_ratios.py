@@ -87,7 +87,8 @@ def tables() -> Iterator[Table]:
         "The geometric mean of the points to a tolerance in 6 dimensions, and the share of "
         f"{len(SEEDS)} seeds in which ``error_`` holds. QMCPy {qmcpy.__version__} runs "
         f"``CubQMCNetG`` with interval arithmetic as its ``bound_fun``, on "
-        f"{len(PEER_SEEDS)} seeds.",
+        f"{len(PEER_SEEDS)} seeds. That bounds the two integrals apart, where qmcest lets "
+        "their errors cancel.",
         ["ratio", "atol", "QMCPy", "adaptive", "replicated"],
         rows,
     )

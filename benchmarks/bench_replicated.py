@@ -215,9 +215,9 @@ def asian_table(seeds: int = 100) -> Table:
             rows[-1].append(f"{rmse:.2e} ({value:.2e})")
     return Table(
         "Control strategies for an Asian call",
-        f"True RMSE at 24,565 points over {seeds} seeds (to 7%), with the published "
-        "estimate in brackets; those of the last column rest on five replicates, "
-        "and are too low. The paths "
+        f"True RMSE at 24,565 points over {seeds} seeds (to 7%), with the "
+        "estimate of [Hickernell2005]_ in brackets; those of the last column rest on five "
+        "replicates, and are too low. The paths "
         "have 16 Cholesky steps, and A and G are the arithmetic and geometric forwards.",
         ["strategy", "Monte Carlo", "Faure, 85 x 17^2", "Faure, 5 x 17^3, pooled"],
         rows,
@@ -235,7 +235,9 @@ def tables() -> Iterator[Table]:
             "16-step Asian call and the indicator of a ball in 5. A grown design stops at a "
             "tolerance of a quarter to a half of its first error. The width is the mean "
             "``error_`` over the normal quantile times the true RMSE, at the level "
-            "where that is larger.",
+            "where that is larger. It is wide with one replicate, which must allow for a "
+            "jump in full, and where the pooled coefficient leaves a residual with a long "
+            "tail.",
             ["integrand", "coef", "aggregate", "design", "at 95%", "at 99%", "width"],
             list(coverage_rows()),
         )

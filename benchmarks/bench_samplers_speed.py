@@ -56,7 +56,10 @@ def tables() -> Iterator[Table]:
         "Speed of the samplers",
         "Nanoseconds per coordinate for 2^14 randomized points in 32 dimensions, on one "
         "thread, with the set-up and the allocation of a C-ordered result. Each peer has its "
-        "default randomization, which for SciPy's Sobol' points is the linear scramble.",
+        "default randomization, which for SciPy's Sobol' points is the linear scramble. "
+        "Those have 30 bits against 52 here, and SciPy has no nested scramble. A Latin "
+        "hypercube is only the nearest thing that SciPy has to a stratified grid. The last "
+        "row reuses SciPy's engine, which saves its constructor.",
         ["sampler", "ns", "peer", "peer ns", "speed-up"],
         rows,
     )

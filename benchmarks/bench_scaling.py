@@ -25,6 +25,14 @@ def cosine(d: int) -> Integral:
     return Integral(lambda x: np.cos(x.mean(axis=1)), d)
 
 
+def peak_bytes(call: Callable) -> int:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def workers() -> Table:
     def sleepy(x: np.ndarray) -> float:
         time.sleep(1e-3)
@@ -79,10 +87,7 @@ def growth() -> Table:
     sizes = [(100, 14), (1000, 14), (100, 18), (1000, 18), (10, 18), (10, 22)]
     calls, rows = [fit(cosine(d), 2**m) for d, m in sizes], []
     for (d, m), call, seconds in zip(sizes, calls, best_times(*calls), strict=True):
-        tracemalloc.start()
-        call()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        peak = peak_bytes(call)
         unit = 1e9 * seconds / (2**m * (d + m))
         rows.append(
             [d, f"2^{m}", f"{1e3 * seconds:.1f}", f"{unit:.2f}", f"{peak / 1e6:.1f}"]
@@ -96,7 +101,30 @@ def growth() -> Table:
     )
 
 
+def memory() -> Table:
+    n, plain = 2**22, cosine(3)
+    problems = [
+        plain,
+        plain.replace(controls=lambda x: x.prod(axis=1), control_means=1 / 8),
+        Integral(lambda x: np.cos(x[:, :2] + x[:, 2:]), 3),
+    ]
+    rows = []
+    for sampler in ("sobol", "lattice"):
+        estimator = AdaptiveCVCubature(
+            0, max_samples=n, sampler=sampler, random_state=0
+        )
+        peaks = [peak_bytes(partial(estimator.fit, each)) for each in problems]
+        rows.append([sampler, *(f"{peak / n:.0f}" for peak in peaks)])
+    return Table(
+        "Memory of an adaptive fit",
+        "The peak that tracemalloc sees, in bytes a point, at 2^22 points.",
+        ["sampler", "one output", "with a control", "two outputs"],
+        rows,
+    )
+
+
 def tables() -> Iterator[Table]:
     with warnings.catch_warnings(action="ignore"):
         yield workers()
         yield growth()
+        yield memory()

@@ -108,10 +108,13 @@ def rows() -> Iterator[list[str]]:
 def tables() -> Iterator[Table]:
     yield Table(
         f"Speed with the {_kernels.ACTIVE} kernels",
-        "Best times on one thread, at equal numbers of points, set-up included. The Asian "
-        "call has 64 steps. qmcest goes through every doubling from 2^10 points, and the "
-        "peers go to the final size at once. Each side builds its problem and its points "
-        "anew, as a user does for each fit. Neither transform overwrites its input.",
+        "Best times on one thread, at equal numbers of points. Each side builds its problem "
+        "and its points anew, as a user does for each fit. The work differs in these ways. "
+        "The adaptive estimator goes through every doubling from 2^10 points, and the peers "
+        "go to the final size at once. Only qmcest checks for tails and jumps, and QuantLib "
+        "gives no error at all. The Asian call has 64 steps, which QuantLib builds by the "
+        "Brownian bridge, and the others by the dearer PCA. Neither transform overwrites its "
+        "input.",
         ["work and points", "ms", "peer", "peer's ms", "times as fast"],
         list(rows()),
     )

@@ -76,11 +76,11 @@ def tables() -> Iterator[Table]:
     with warnings.catch_warnings(action="ignore"):
         yield Table(
             "Li's tables",
-            f'Tables 4.2 and 4.5 to 4.7 with ``error_bound="cone"``: means over '
+            f'Tables 4.2 and 4.5 to 4.7 of [Li2016]_ with ``error_bound="cone"``: means over '
             f"{SEEDS} seeds, and how many are within tolerance. The misses on barriers "
             "are the cone bound's own. At 1e-6 the budget of 2^24 points ends the fit. "
             "The thesis prints a strike of 100 for Table 4.2, but "
-            "its price belongs to the 130 used here.",
+            "its price belongs to the 130 used here. The last column has its points.",
             [
                 "table and case",
                 "atol",

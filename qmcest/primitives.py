@@ -70,6 +70,10 @@ def kappa_map(coefficients: ArrayLike) -> IndexArray:
         A permutation ``K`` with ``K[0] == 0``. The ordered spectrum is
         ``coefficients[K]``.
 
+    References
+    ----------
+    The ordering is from [Hickernell2016]_.
+
     Examples
     --------
     >>> from qmcest.primitives import kappa_map
@@ -105,6 +109,10 @@ def norm_ppf(u: ArrayLike) -> FloatArray:
     -------
     ndarray or float
         The quantiles, in the shape of `u`.
+
+    References
+    ----------
+    The approximation is that of [Wichura1988]_.
 
     Examples
     --------

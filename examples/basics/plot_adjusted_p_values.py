@@ -3,7 +3,8 @@ Adjusted p-values
 =================
 
 Eight treatments are compared with one control, in groups of 10. The t statistics share
-the control's mean, so they have the correlation 1/2. Dunnett's adjusted p-value is the
+the control's mean, so they have the correlation 1/2. Dunnett's adjusted p-value
+[Dunnett1955]_ is the
 chance that the largest of them, in size, exceeds the one that was seen. That is the
 complement of a box, and it keeps its relative accuracy however small it is.
 """

@@ -2,7 +2,7 @@
 Which inputs matter to a borehole
 =================================
 
-The flow of water through a borehole between two aquifers (Harper and Gupta, 1983) has
+The flow of water through a borehole between two aquifers [Harper1983]_ has
 eight uncertain inputs. Their Sobol' indices show that the radius of the hole decides most
 of it, and that three inputs could as well be fixed.
 """

@@ -2,7 +2,8 @@
 Your own model
 ==============
 
-A model turns Brownian motions into prices. This one is SABR with a lognormal backbone.
+A model turns Brownian motions into prices. This one is SABR [Hagan2002]_ with a
+lognormal backbone.
 Every contract then takes it, and the multilevel estimator refines its steps.
 """
 

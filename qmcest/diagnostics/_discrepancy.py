@@ -43,6 +43,10 @@ def discrepancy(points: ArrayLike, kind: str) -> float:
     float
         The discrepancy, never its square. (SciPy's ``"CD"`` is a square.)
 
+    References
+    ----------
+    The centered discrepancy is from [Hickernell1998]_.
+
     Examples
     --------
     >>> from qmcest.diagnostics import discrepancy

@@ -167,6 +167,11 @@ def sobol_indices(
     SobolIndices
         The indices, with their errors.
 
+    References
+    ----------
+    The indices are from [Sobol2001]_, and their estimators from [Saltelli2010]_ and
+    [Jansen1999]_.
+
     Examples
     --------
     >>> from qmcest import Integral

@@ -45,6 +45,10 @@ class ControlVariateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     feature_names_in_ : ndarray of shape (n_controls,)
         The names of the controls, if `X` had column names.
 
+    References
+    ----------
+    Least absolute deviations are sped up as in [Portnoy1997]_.
+
     Examples
     --------
     Estimate the mean of exp(U) with U, whose mean is 1/2, as the control.

@@ -53,6 +53,11 @@ class BlackScholes(Model):
     dividend : float or Curve, default=0.0
         The continuous dividend yield.
 
+    References
+    ----------
+    The model is from [Black1973]_. The closed form of a discrete lookback rests on
+    [Spitzer1956]_.
+
     Examples
     --------
     >>> from qmcest.finance import BlackScholes, EuropeanOption

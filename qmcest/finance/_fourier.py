@@ -42,9 +42,8 @@ def expected_heston(
 
     logs = _log_characteristic(_EDGES, maturity, parameters)
     matters = np.maximum(logs.real, -variance * _EDGES**2 / 2) > math.log(_NEGLIGIBLE)
-    n_edges = (
-        np.flatnonzero(matters).max(initial=0) + 2
-    )  # up to the first that does not
+    # The edges go up to the first that does not matter.
+    n_edges = np.flatnonzero(matters).max(initial=0) + 2
     edges = np.append(0, _EDGES[:n_edges])
     phases = np.append(0, logs.imag[:n_edges])
     turns = np.abs(np.diff(phases)) + abs(moneyness) * np.diff(edges)

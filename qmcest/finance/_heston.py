@@ -53,8 +53,8 @@ class Heston(Model):
 
     References
     ----------
-    L. Andersen, "Simple and efficient simulation of the Heston stochastic volatility
-    model", Journal of Computational Finance, 2008.
+    The model is from [Heston1993]_, its steps from [Andersen2008]_, and the integral for
+    ``exact`` from [Lewis2001]_.
 
     Examples
     --------

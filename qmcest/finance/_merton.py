@@ -47,6 +47,10 @@ class Merton(Model):
     dividend : float or Curve, default=0.0
         The continuous dividend yield.
 
+    References
+    ----------
+    The model and its series for ``exact`` are from [Merton1976]_.
+
     Examples
     --------
     >>> from qmcest.finance import EuropeanOption, Merton

@@ -52,8 +52,8 @@ class MortgageBackedSecurity(Problem):
 
     References
     ----------
-    Lynne Serré, "A Matlab program for testing quasi-Monte Carlo constructions",
-    research paper, University of Waterloo, 2010, section 3.2.5.
+    The problem is from [Caflisch1997]_ and [Ninomiya1996]_, as set out in section 3.2.5 of
+    [Serre2010]_.
 
     Examples
     --------

@@ -151,6 +151,10 @@ class AsianOption(Contract):
     **options
         The keywords of :class:`EuropeanOption`, such as `kind` and `n_steps`.
 
+    References
+    ----------
+    The geometric control is from [Kemna1990]_.
+
     Examples
     --------
     >>> from qmcest import AdaptiveCVCubature

@@ -39,6 +39,10 @@ class RatchetOption(Problem):
     exact : float
         The price.
 
+    References
+    ----------
+    The problem is from [Papageorgiou2002]_, as set out in [Serre2010]_.
+
     Examples
     --------
     >>> from qmcest.finance import BlackScholes, RatchetOption

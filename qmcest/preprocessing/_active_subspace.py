@@ -47,6 +47,10 @@ class ActiveSubspace(Transformer):
     eigenvalue_ratio_ : ndarray of shape (d,)
         Each axis's share of the mean squared gradient.
 
+    References
+    ----------
+    The method is from [Constantine2015]_.
+
     Examples
     --------
     >>> import numpy as np

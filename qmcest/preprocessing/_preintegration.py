@@ -49,8 +49,7 @@ class Preintegration(Transformer):
 
     References
     ----------
-    N. Sakai and M. Brodeur, "High dimensional integration in option pricing models",
-    2024.
+    The method is from [Griewank2018]_, and its use on options follows [Sakai2024]_.
 
     Examples
     --------

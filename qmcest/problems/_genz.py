@@ -134,6 +134,10 @@ class Genz(Problem):
     exact : float
         The integral.
 
+    References
+    ----------
+    The families are from [Genz1984]_.
+
     Examples
     --------
     >>> from qmcest import AdaptiveCVCubature

@@ -27,6 +27,10 @@ class Keister(Problem):
     exact : float
         The mean, which is 1.
 
+    References
+    ----------
+    The integral is from [Keister1996]_.
+
     Examples
     --------
     >>> from qmcest import AdaptiveCVCubature

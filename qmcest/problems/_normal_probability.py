@@ -90,6 +90,10 @@ class NormalProbability(Problem):
     exact : float or None
         The value, if no integration is needed, as for independent normal coordinates.
 
+    References
+    ----------
+    The integrand is from [Genz1992]_ and [Genz2009]_, and the tilt from [Botev2017]_.
+
     Examples
     --------
     >>> import numpy as np

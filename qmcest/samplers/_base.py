@@ -31,7 +31,7 @@ class Sampler(BaseEstimator):
     the points piece by piece, with the same integer `random_state` for all the pieces
     of one replicate, so point ``i`` must depend on ``i``, `d` and that seed alone.
     A design that is not a sequence may ignore `start`. It is then drawn whole, and
-    cannot grow to meet a tolerance.
+    a fit grows by adding replicates, not points.
 
     Examples
     --------

@@ -79,6 +79,10 @@ def construct_lattice(
     Lattice
         A randomly shifted lattice, with its ``vector`` and ``n_points``.
 
+    References
+    ----------
+    The search is that of [Cools2006]_.
+
     Examples
     --------
     >>> from qmcest.samplers import construct_lattice

@@ -33,6 +33,11 @@ class Faure(Sampler):
     randomize : {"lms", "owen", "digital_shift", "shift", None}, default="lms"
         As for :class:`Sobol`. All but ``"shift"`` keep one point in each box.
 
+    References
+    ----------
+    The sequence is from [Faure1982]_. The choice of factors follows [Faure2006]_ and
+    [Lemieux2009b]_.
+
     Examples
     --------
     >>> from qmcest.samplers import Faure

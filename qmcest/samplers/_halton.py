@@ -37,6 +37,10 @@ default="permutation"
         coordinate, modulo its prime. ``"rr2"`` is Kocis and Whiten's reverse-radix
         permutation. With ``randomize="permutation"`` they add nothing.
 
+    References
+    ----------
+    The sequence is from [Halton1960]_, and the reverse-radix permutation from [Kocis1997]_.
+
     Examples
     --------
     >>> from qmcest.samplers import Halton

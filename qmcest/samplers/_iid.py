@@ -14,6 +14,10 @@ class IID(Sampler):
     Each coordinate of each point is a hash (SplitMix64) of its position and the seed,
     so any part of the sequence can be made alone.
 
+    References
+    ----------
+    The generator is SplitMix64 [Steele2014]_.
+
     Examples
     --------
     >>> from qmcest.samplers import IID

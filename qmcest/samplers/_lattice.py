@@ -45,6 +45,10 @@ class Lattice(Sampler):
         The number of points that `vector` was made for, and so the most that can be
         drawn. None puts no limit on a vector of your own.
 
+    References
+    ----------
+    The random shift is from [Cranley1976]_.
+
     Examples
     --------
     >>> from qmcest.samplers import Lattice

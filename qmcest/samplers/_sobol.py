@@ -28,8 +28,14 @@ class Sobol(Sampler):
         to normal, and takes longer. ``"shift"`` adds a random vector modulo 1.
     interlacing : int, default=1
         Each coordinate interlaces the digits of this many scrambled coordinates of the
-        sequence (Dick, 2011). The error of a smooth integrand then falls as
+        sequence. The error of a smooth integrand then falls as
         ``n**-(interlacing + 1/2)``, but that shows only in a few dimensions. At most 16.
+
+    References
+    ----------
+    The sequence is from [Sobol1967]_, and its direction numbers from [Joe2008]_. The linear
+    scramble is from [Matousek1998]_, the nested one from [Owen1995]_, and interlacing from
+    [Dick2011]_.
 
     Examples
     --------

@@ -268,3 +268,12 @@ def test_a_multilevel_contract_and_a_multilevel_pole():
     check_problem(pole)
     with pytest.warns(ConvergenceWarning, match="denominator may be 0"):
         MLQMCEstimator(1e9, max_cost=2**14, random_state=0).fit(pole)
+
+
+def test_the_peak_of_a_periodizing_weight_does_not_pass_for_a_jump():
+    mapped = Periodization("polynomial", 8).transform(Integral(density, 2))
+    problem = FunctionOfIntegrals(mapped, np.sqrt)
+    for seed in range(10):
+        design = {"n_replicates": 8, "n_points": 2**11, "random_state": seed}
+        fitted = ReplicatedRQMCCV(sampler="lattice", **design).fit(problem)
+        assert abs(fitted.integral_ - (E - 1)) <= fitted.error_ < 1e-10

@@ -33,9 +33,8 @@ def test_an_unknown_build_is_refused_at_import():
 
 
 def test_keys_are_splitmix64_in_python_and_in_c():
-    assert (
-        derive_key(0, 0) == 0xE220A8397B1DCDAF
-    )  # the generator's first word for seed 0
+    # The generator's first word for seed 0.
+    assert derive_key(0, 0) == 0xE220A8397B1DCDAF
     words = np.empty(5, dtype=np.uint64)
     digital.random_digits(words, 2**64 - 3)
     assert words.tolist() == [derive_key(2**64 - 3, j) >> 12 for j in range(5)]

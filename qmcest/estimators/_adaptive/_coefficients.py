@@ -44,9 +44,8 @@ def fit_coefficients(
     sizes = np.abs(residual.take(rows))
     below, above = sizes[: len(low)].sum(), sizes[len(low) :]
     if below > 0:
-        shares = (
-            np.minimum(above, below / _ANCHOR_SHARE) / below
-        )  # capped against overflow
+        # Larger shares would give a weight above 1, and could overflow.
+        shares = np.minimum(above, below / _ANCHOR_SHARE) / below
         weight = _ANCHOR_SHARE * float(shares @ shares) ** 0.5
         weight = min(max(weight, _LEAST_WEIGHT), 1)
         h[: len(low)] *= weight

@@ -93,8 +93,8 @@ class AdaptiveCVCubature(SingleLevelCubature[AdaptiveState]):
 
     References
     ----------
-    Da Li, "Reliable quasi-Monte Carlo with control variates", MSc thesis, Illinois
-    Institute of Technology, 2016.
+    The cone bound is from [Hickernell2016]_ and [JimenezRugama2016]_, and the fit of the
+    controls from [Li2016]_.
 
     Examples
     --------

@@ -46,9 +46,7 @@ def _sorted_sizes(spectrum: Residual) -> FloatArray:
     # odd frequencies, and only the even ones resemble the error.
     step = 2 if spectrum.is_complex else 1
     n = len(spectrum) // step
-    sample = spectrum[
-        step * _scattered(n) if n > _MAX_SAMPLE else slice(step, None, step)
-    ]
+    sample = spectrum[step * _scattered(n)] if n > _MAX_SAMPLE else spectrum[step::step]
     if spectrum.is_complex:  # the error is real, so compare it with real numbers
         sample = np.sqrt(2) * np.concatenate([sample.real, sample.imag])
     sizes = np.abs(sample)

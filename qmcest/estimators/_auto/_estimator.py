@@ -272,9 +272,8 @@ class AutoCubature(BaseCubature[State]):
     ) -> tuple[Value, Value]:
         estimator = self.best_pipeline_[-1]
         value, error = estimator._apply(self._transformed(X), evaluator, with_error)
-        return value, error * (
-            ERRORS_IN_BOUND if isinstance(estimator, MLQMCEstimator) else 1
-        )
+        is_multilevel = isinstance(estimator, MLQMCEstimator)
+        return value, error * (ERRORS_IN_BOUND if is_multilevel else 1)
 
 
 def _is_multilevel(X: Any) -> bool:

@@ -97,8 +97,8 @@ class MLQMCEstimator(BaseCubature[MultilevelState]):
 
     References
     ----------
-    M. B. Giles and B. J. Waterhouse, "Multilevel quasi-Monte Carlo path simulation",
-    Advanced Financial Modelling, 2009.
+    The algorithm is that of [Giles2009b]_, which builds on [Giles2008b]_. The payoffs
+    between steps are those of [Giles2008a]_.
 
     Examples
     --------

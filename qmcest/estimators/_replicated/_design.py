@@ -57,9 +57,8 @@ def cut(design: Design, rule: str | None, traits: Traits, n_controls: int) -> Se
     """Return the segments that the interval and the rule for the coefficients need."""
     n, blocks = design.n_points, np.array([0, design.n_points])
     if rule == "internal":
-        length = _power_below(
-            n // max(_FEWEST_BLOCKS, n_controls + _SPARE_MEANS), traits.base
-        )
+        n_blocks = max(_FEWEST_BLOCKS, n_controls + _SPARE_MEANS)
+        length = _power_below(n // n_blocks, traits.base)
         blocks = np.arange(0, n + 1, length)
     picks = blocks[:0]
     if rule == "pooled" and n_controls:

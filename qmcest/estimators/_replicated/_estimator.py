@@ -107,8 +107,7 @@ class ReplicatedRQMCCV(SingleLevelCubature[ReplicatedState]):
 
     References
     ----------
-    F. J. Hickernell, C. Lemieux and A. B. Owen, "Control variates for quasi-Monte
-    Carlo", Statistical Science, 2005.
+    The rules for the coefficients are from [Hickernell2005]_.
 
     Examples
     --------

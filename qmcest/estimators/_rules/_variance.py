@@ -31,9 +31,8 @@ def level_errors(
     # An error from normal replicates has this standard deviation, as a share of itself.
     margin = 1 + 1 / math.sqrt(2 * (n_replicates - 1))
     decay = _shown_decay(largest[1:]) if any_order else _DECAY
-    largest_from = [*accumulate(largest[::-1], max)][
-        ::-1
-    ]  # on this level or a finer one
+    # The largest correction on each level or on any finer one.
+    largest_from = [*accumulate(largest[::-1], max)][::-1]
     unseen = unseen_event(1.0, ERRORS_IN_BOUND)  # per unit of size and per point
     noise = 0.0  # the standard deviation of one point of the level before
     # The size that a correction could have. The values of level 0 stand in for corrections

@@ -79,6 +79,12 @@ class ImportanceSampling(Transformer):
     n_evaluations_ : int
         The evaluations of the integrand in the pilot runs.
 
+    References
+    ----------
+    The modes of a failure are the design points of [Hasofer1974]_ and [Rackwitz1978]_. The
+    mixture is adapted by the cross-entropy method [deBoer2005]_, with moments shrunk by the
+    rules of [James1961]_ and [Marchenko1967]_, and weighted as in [Veach1995]_.
+
     Examples
     --------
     >>> import numpy as np
