@@ -8,6 +8,7 @@ import gzip
 import importlib
 import pickle
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,11 @@ def store_others(recipes: Any) -> None:
     store("problems", {k: (X, recipes.fixed_rule(X)) for k, X in problems.items()})
     newer = recipes.fits_since_format_2().items()
     store("newer", {k: (fit.fit(X), fit.predict(X)) for k, (fit, X) in newer})
+    kinds = {
+        name: (X, AdaptiveCVCubature(rtol=0.01, atol=1e-3, random_state=0).fit(X))
+        for name, X in recipes.problems_since_format_2().items()
+    }
+    store("kinds", {k: (pair, pair[1].integral_) for k, pair in kinds.items()})
     results = recipes.all_results()
     store("results", {name: (each, repr(each)) for name, each in results.items()})
     for name, write in {
@@ -87,7 +93,19 @@ def store_others(recipes: Any) -> None:
             write(path)
 
 
+def store_checkpoints(recipes: Any) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path, files = Path(folder, "fit"), {}
+        for name, (estimator, X) in recipes.checkpointed(path).items():
+            value = estimator.fit_predict(X)
+            files[name] = path.read_bytes(), value
+            path.unlink()
+    store("checkpoints", files)
+
+
 if __name__ == "__main__":
     sys.path.append(str(FOLDER))
     store_estimators()
-    store_others(importlib.import_module("recipes"))
+    module = importlib.import_module("recipes")
+    store_others(module)
+    store_checkpoints(module)

@@ -155,6 +155,26 @@ def test_a_stored_fit_of_a_newer_kind_goes_on(recipes, name, data, expected):
     assert last.n_evaluations_ > count
 
 
+@stored("kinds")
+def test_a_stored_problem_of_a_newer_kind_goes_on(recipes, name, data, expected):
+    problem, fit = load(data)
+    for each in (problem, recipes.problems_since_format_2()[name]):
+        assert_allclose(fit.predict(each), expected, rtol=1e-10, atol=1e-14)
+    count, error = fit.n_samples_, fit.error_
+    fit.set_params(warm_start=True, atol=error / 2, rtol=None).fit(problem)
+    assert np.all(np.abs(fit.integral_ - expected) <= 2 * error)
+    assert fit.n_samples_ > count
+
+
+@stored("checkpoints")
+def test_a_stored_checkpoint_is_taken_up(recipes, tmp_path, name, data, expected):
+    (path := tmp_path / "fit").write_bytes(pickle.loads(data))
+    estimator, problem = recipes.checkpointed(path)[name]
+    assert estimator.fit_predict(problem) == pytest.approx(expected, rel=1e-10)
+    with pytest.raises(ValueError, match="random_state has changed"):
+        estimator.set_params(random_state=1).fit(problem)
+
+
 @stored("results")
 def test_a_stored_result_prints_its_figures(name, data, expected):
     assert set(NUMBER.findall(expected)) <= set(NUMBER.findall(repr(load(data))))

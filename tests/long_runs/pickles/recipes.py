@@ -12,9 +12,11 @@ from sklearn.pipeline import make_pipeline
 from qmcest import (
     AdaptiveCVCubature,
     AutoCubature,
+    FunctionOfIntegrals,
     Integral,
     MLQMCEstimator,
     MultilevelIntegral,
+    PosteriorMean,
     ReplicatedRQMCCV,
     ThresholdIntegral,
     diagnostics,
@@ -257,3 +259,50 @@ def fixed_rule(problem):
         problem, ["sobol"], 32, n_replicates=2, exact=zero, random_state=0
     )
     return result.rmse["sobol"]
+
+
+def turning(x):
+    return np.exp(1j * x.sum(axis=1))
+
+
+def falling(x):
+    return -(x**2).sum(axis=1)
+
+
+def bell(x):
+    return np.exp(falling(x))
+
+
+def problems_since_format_2():
+    """Return single-level problems of the kinds that format 1 did not have."""
+    normal, correlation = measures.Gaussian([0, 1], 1), [[1, 0.5], [0.5, 1]]
+    domains = {
+        "infinite": measures.Box([0, -np.inf], np.inf),
+        "region": measures.Region([(0, 1), (0, square)]),
+        "simplex": measures.Simplex(3),
+        "ball": measures.Ball(3),
+        "student": measures.StudentT([0, 1], correlation, 5),
+        "copula": measures.Copula([stats.expon(), stats.norm()], correlation, 5),
+    }
+    contracts = contracts_since_format_2()
+    return {name: Integral(bell, each) for name, each in domains.items()} | {
+        "sphere": Integral(wave, measures.Sphere(3)),
+        "complex": Integral(turning, 2),
+        "log": Integral(falling, normal, log=True),
+        "function": FunctionOfIntegrals(Integral(pair, 2), np.prod),
+        "posterior": PosteriorMean(falling, normal),
+        "t_box": problems.NormalProbability(correlation, -1, 2, df=4, complement=True),
+        "book": contracts["book"],
+        "greeks": contracts["greeks"],
+    }
+
+
+def checkpointed(path):
+    """Return each estimator with a checkpoint, and its problem."""
+    shared, single = {"checkpoint": path, "random_state": 0}, Integral(wave, 2)
+    return {
+        "adaptive": (AdaptiveCVCubature(1e-3, **shared), single),
+        "replicated": (ReplicatedRQMCCV(1e-3, n_points=64, **shared), single),
+        "multilevel": (MLQMCEstimator(1e-2, **shared), MultilevelIntegral(euler, 1)),
+        "auto": (AutoCubature(1e-3, **shared), single),
+    }
