@@ -70,6 +70,11 @@ class BaseCubature(BaseEstimator, Generic[S]):
         self
             The fitted estimator.
         """
+        self._fit(X).warn()
+        return self
+
+    def _fit(self, X: Any) -> Run[S]:
+        """Do all of `fit` but its warnings, and return the run."""
         evaluator, file = self._evaluator(), self._checkpoint()
         run, kept = self._start_from(file, X) if file else self._start_here(X)
         if run.state is None:
@@ -86,8 +91,7 @@ class BaseCubature(BaseEstimator, Generic[S]):
         finally:
             self._publish(run)
             keeper.close()
-        run.warn()
-        return self
+        return run
 
     def fit_predict(self, X: Any, y: None = None) -> Value:
         """Fit a problem and return its value.

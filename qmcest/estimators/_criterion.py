@@ -46,8 +46,9 @@ _DOUBTS = {
         "to a Gaussian domain."
     ),
     Doubt.CANCELLING_OUTPUTS: (
-        "Its integrands cancel at nearly all points, so the error allows for a rare "
-        "mismatch as large as their range. Integrate the difference on its own."
+        "Its first-order change with the integrands is large at too few points to be judged, "
+        "as when they nearly cancel. So the error adds up theirs, and allows for a rare "
+        "mismatch. If it is a difference, integrate that on its own."
     ),
 }
 
@@ -120,10 +121,10 @@ class StoppingCriterion:
         """Whether some output has varied at too few points, or at none."""
         return bool(np.isin(self._doubt, (Doubt.NO_VARIATION, Doubt.FEW_EVENTS)).any())
 
-    def warn_if_short(self, obstacle: str) -> None:
+    def warn_if_short(self, obstacle: str, context: str) -> None:
         """Warn unless converged. `obstacle` says what ended the fit, and the remedy."""
         if not self.converged:
-            warn(self._shortfall(obstacle), ConvergenceWarning)
+            warn(self._shortfall(obstacle) + context, ConvergenceWarning)
 
     def _shortfall(self, obstacle: str) -> str:
         doubted = self._doubt > Doubt.NONE

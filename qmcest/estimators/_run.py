@@ -53,6 +53,8 @@ class Run(Generic[S]):
 
     configuration: FitConfiguration
     state: S | None = None
+    # Added to any warning that it fell short, if the user knows it only through another fit.
+    context = ""
 
     def request(self) -> Request | None:
         """Return the next round, or None if the fit is to stop."""

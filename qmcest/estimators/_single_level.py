@@ -280,6 +280,6 @@ class SingleLevelRun(Run[S]):
             remedy = "Raise n_points, or give atol or rtol so that the design can grow."
         else:
             remedy = self.obstacle(self.state)
-        self.criterion.warn_if_short(remedy)
+        self.criterion.warn_if_short(remedy, self.context)
         if caveat := self.problem._traits.caveat:
             warn(caveat)

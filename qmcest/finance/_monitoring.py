@@ -82,7 +82,7 @@ class Monitoring:
         """Return the single-level form."""
         raise ValueError(
             f"This {self.terms.name} is monitored in continuous time. Give it n_steps or "
-            "times for discrete dates, or price it with MLQMCEstimator."
+            "times for discrete dates, or price it with AutoCubature or MLQMCEstimator."
         )
 
     def levels(self, version: int) -> Levels:

@@ -223,3 +223,14 @@ def test_a_control_whose_mass_is_never_met_does_no_harm(make, seed):
     problem = Integral(peak, 3, controls=elsewhere, control_means=1)
     fit = make(rtol=0.1, random_state=seed).fit(problem)
     assert abs(fit.integral_ - 1) <= fit.error_
+
+
+def test_a_shortfall_is_put_in_the_terms_of_the_estimator_that_the_user_has():
+    small = AutoCubature(1e-9, max_samples=2**12, random_state=0)
+    with pytest.warns(
+        ConvergenceWarning, match="a third of AutoCubature's.*max_samples"
+    ):
+        small.fit(AsianOption(MODEL, 100, 1))
+    with pytest.warns(ConvergenceWarning, match="of the 4,096 evaluations") as caught:
+        small.fit(Integral(peak, 4))
+    assert f"took {small.n_evaluations_:,} of" in str(caught[0].message)

@@ -30,6 +30,16 @@ from qmcest.estimators._tolerance import Tolerance
 # Makes the default budgets of the two kinds of fit the same.
 _STEPS_PER_SAMPLE = 2**8
 
+_LEVELS_CONTEXT = (
+    " These figures are from MLQMCEstimator, whose error and tolerance are a third of "
+    "AutoCubature's. To raise its max_cost, raise max_samples."
+)
+_RACE_CONTEXT = (
+    " That was the run of '{name}', the best pipeline in trials_. With the trials it took "
+    "{spent:,} of the {budget:,} evaluations in max_samples. If no pipeline helps, see the "
+    "manual's page on hard integrals for ways to rewrite the problem."
+)
+
 
 @with_shared_docs
 class AutoCubature(BaseCubature[State]):
@@ -181,6 +191,9 @@ class AutoCubature(BaseCubature[State]):
             if journal:
                 journal.close()
         assert race.chosen.run is not None
+        race.chosen.run.context = _RACE_CONTEXT.format(
+            name=race.chosen.name, spent=race.spent, budget=self.max_samples
+        )
         race.chosen.run.warn()
         for trial in trials:
             if trial.crashed:
@@ -227,7 +240,7 @@ class AutoCubature(BaseCubature[State]):
             **self._shared("checkpoint"),
         )
         try:
-            estimator.fit(X)
+            run = estimator._fit(X)
         finally:
             if hasattr(estimator, "integral_"):
                 self._keep(
@@ -245,6 +258,8 @@ class AutoCubature(BaseCubature[State]):
                         "outcome": "Chosen. Only this estimator takes levels.",
                     }
                 ]
+        run.context = _LEVELS_CONTEXT
+        run.warn()
 
     def _keep(self, name: str, *steps: Any) -> None:
         self.best_pipeline_, self._best_name = make_pipeline(*steps), name

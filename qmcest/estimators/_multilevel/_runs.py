@@ -91,7 +91,7 @@ class MultilevelRun(_Steps):
                 "value. Test level_function with qmcest.diagnostics.check_levels."
             )
         if message := self._shortfall():
-            warn(message, ConvergenceWarning)
+            warn(message + self.context, ConvergenceWarning)
 
     def _shortfall(self) -> str:
         """Say why the fit has not converged, if it has not."""
