@@ -52,7 +52,7 @@ strategies = {
         None,
     ),
     "A, fixed at 1": (call("arithmetic_forward"), [1]),
-    "that, and geometric call - G": (parity, None),
+    "A at 1, and the geometric put": (parity, None),
 }
 designs = {
     "Monte Carlo": ("iid", 85, 17**2, "pooled"),
