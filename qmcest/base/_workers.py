@@ -84,7 +84,7 @@ class Threads:
     """
 
     def __init__(self, n_threads: int) -> None:
-        self._n_threads, self._n_started = n_threads, 0
+        self.n_threads, self._n_started = n_threads, 0
         self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]
         self._jobs = SimpleQueue()
         self._pending: deque[Future[Any]] = deque()
@@ -93,7 +93,7 @@ class Threads:
         """Start on some items, and give up whatever is left of the last call."""
         self._cancel()
         rest = iter(items)
-        for item in islice(rest, _QUEUED * self._n_threads):
+        for item in islice(rest, _QUEUED * self.n_threads):
             self._submit(task, item)
         return self._results(task, rest)
 
@@ -114,7 +114,7 @@ class Threads:
         self._pending.append(Future())
         # The context holds NumPy's error state.
         self._jobs.put((self._pending[-1], partial(copy_context().run, task, item)))
-        if self._n_started < min(len(self._pending), self._n_threads):
+        if self._n_started < min(len(self._pending), self.n_threads):
             self._start_thread()
 
     def _cancel(self) -> None:
@@ -127,7 +127,7 @@ class Threads:
             threading.Thread(target=self._work, name="qmcest", daemon=True).start()
         except RuntimeError as error:
             raise RuntimeError(
-                f"n_jobs asks for {self._n_threads:,} threads, but the system gives only "
+                f"n_jobs asks for {self.n_threads:,} threads, but the system gives only "
                 f"{self._n_started - 1:,}. Lower it."
             ) from error
 

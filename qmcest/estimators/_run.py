@@ -88,7 +88,7 @@ def drive(run: Run[S], evaluator: Evaluator) -> Iterator[S]:
     """Evaluate what a run asks for until it stops, and yield its state after each round."""
     while (request := run.request()) is not None:
         batch = evaluator.run(request)
-        if evaluator.has_threads and (following := run.foresee(batch)):
+        if evaluator.n_threads and (following := run.foresee(batch)):
             evaluator.start_early(following)
         run.update(batch)
         del batch  # its values need not outlast the round

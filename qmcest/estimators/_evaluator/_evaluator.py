@@ -106,9 +106,9 @@ class Evaluator:
         return batch
 
     @property
-    def has_threads(self) -> bool:
-        """Whether workers can get on with a request while the caller does other work."""
-        return isinstance(self._map, Threads)
+    def n_threads(self) -> int:
+        """The workers if they are threads, which go on while the caller works, or else 0."""
+        return self._map.n_threads if isinstance(self._map, Threads) else 0
 
     def start_early(self, request: Request) -> None:
         """Set the threads to work on a request. It is dropped unless it is run next."""
@@ -209,7 +209,9 @@ class Evaluator:
         if problem._traits.user_code and (watched or not n_rows):
             return whole.split(block, 1, done)
         alone = self._map is map and self._bar is None
-        group = group_size(problem, whole.size, n_rows or 1, block, alone)
+        group = group_size(
+            problem, whole.size, n_rows or 1, block, alone, self.n_threads
+        )
         return whole.split(block, group, done)
 
     def _task(

@@ -33,9 +33,16 @@ def block_size(problem: Problem, n: int, n_rows: int, batch_size: int | None) ->
     return size
 
 
-def group_size(problem: Problem, n: int, n_rows: int, block: int, alone: bool) -> int:
-    """Return the blocks in a chunk."""
-    points = min(_CHUNK_COORDINATES // problem.dimension, _CHUNK_POINTS, _share(n))
+def group_size(
+    problem: Problem, n: int, n_rows: int, block: int, alone: bool, n_threads: int
+) -> int:
+    """Return the blocks in a chunk, for no workers if `alone`, or for any threads."""
+    share = _share(n)
+    if n_threads and not problem._traits.user_code:
+        # A chunk's own cost holds the GIL. Built-in problems are quick and even, so a few
+        # chunks for each thread are enough.
+        share = max(share, n // (_SHARES[0] * n_threads))
+    points = min(_CHUNK_COORDINATES // problem.dimension, _CHUNK_POINTS, share)
     if alone:
         points = max(points, _ALONE_POINTS)
     return power_of_two(min(points, _CHUNK_VALUES // n_rows) // block)
