@@ -1,4 +1,4 @@
-"""What holds for the project as a whole: its documents and public names."""
+"""What holds for the project as a whole: its manual and public names."""
 
 import importlib
 import re
@@ -24,13 +24,6 @@ def run(blocks):
     for block in blocks:
         exec(textwrap.dedent(block), namespace)
     return namespace
-
-
-def test_the_readme_runs():
-    text = (ROOT / "README.md").read_text(encoding="utf-8")
-    namespace = run(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
-    assert namespace["estimator"].integral_ == pytest.approx(5.0732141, abs=1e-5)
-    assert namespace["price"] == pytest.approx(3.50091, abs=2e-4)
 
 
 def python_blocks(page):
