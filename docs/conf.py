@@ -31,6 +31,7 @@ numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"footer_start": ["copyright"], "footer_end": []}
+html_sidebars = {page: [] for page in ("benchmarks", "release_notes", "contributing")}
 html_show_sourcelink = False
 
 SECTIONS = ["basics", "controls", "pipelines", "finance", "multilevel", "samplers"]

@@ -102,13 +102,13 @@ def speed():
     yield [work, "QMCPy", cell(fits, fast, asian, "QMCPy CubQMCNetG")]
     yield ["the same", "QuantLib", cell(fits, fast, asian, "QuantLib, low discrepancy")]
     for work, method in {
-        "equal tolerance of 1e-4, default `AdaptiveCVCubature`": "``AdaptiveCVCubature``",
-        "equal tolerance, default `AutoCubature`": "``AutoCubature``, trials included",
+        "the same to 1e-4, by default `AdaptiveCVCubature`": "``AdaptiveCVCubature``",
+        "the same to 1e-4, by default `AutoCubature`": "``AutoCubature``, trials included",
     }.items():
         yield [work, "QMCPy", cell(timed, f"{fast} as QMCPy", method)]
     for work, name in {
         "a NumPy integrand in 3 dimensions, 2^20 points": "exp(sum x), d = 3, 2^20",
-        "the like on 2^10 points": "exp(mean x), d = 3, 2^10",
+        "a similar one, 2^10 points": "exp(mean x), d = 3, 2^10",
     }.items():
         yield [work, "QMCPy", cell(fits, fast, name)]
     rule = cell(table("multilevel_speed", "a European"), fast, "qmcest, default rule")
@@ -122,7 +122,8 @@ def memory():
     plain, control = (cell(rows, x, "sobol") for x in ("one output", "with a control"))
     lattice = cell(rows, "with a control", "lattice")
     return (
-        f"{plain} bytes a point, {control} with a control, and {lattice} with that on a"
+        f"{plain} bytes a point, {control} with a control, and {lattice} with a control on "
+        "a lattice."
     )
 
 
