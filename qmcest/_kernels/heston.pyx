@@ -252,7 +252,7 @@ def log_prices(
             slope = rho * (1.0 + kappa * step.weight) / xi
             old, new, z = &v[k, 0], &v[k + 1, 0], &normals[k, 0]
             row, integrals = &logs[k, 0], &variances[k, 0]
-            last = &logs[k - 1, 0] if k else old
+            last = <const double*>&logs[k - 1, 0] if k else old
             for i in range(n):
                 integrals[i] = step.weight * (old[i] + new[i]) + step.base
             for i in range(n):

@@ -182,7 +182,8 @@ def test_points_are_not_stored(make):
     assert peak < 8 * 1000 * 2**15 / 20
 
 
-def test_the_progress_bar(make, capsys):
+def test_the_progress_bar(make, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")  # tqdm cuts its line to this
     make(atol=1e-3).fit(EXP3)
     assert capsys.readouterr() == ("", "")
     fitted = make(atol=1e-3, verbose=1).fit(EXP3)

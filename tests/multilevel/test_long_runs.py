@@ -162,6 +162,7 @@ def test_increments_that_share_a_request_are_as_if_each_had_its_own(
     assert together._state.n_points > apart._state.n_points == apart.n_samples_
 
 
-def test_progress_bar(capsys):
+def test_progress_bar(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")  # tqdm cuts its line to this
     estimator(1e-2, verbose=1).fit(LOOKBACK)
     assert "target=0.01" in capsys.readouterr().err

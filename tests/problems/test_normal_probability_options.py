@@ -224,7 +224,9 @@ def test_degenerate_boxes_meet_an_absolute_tolerance(cov, lower, upper, value):
 def test_extreme_degrees_of_freedom(df):
     problem = NormalProbability(np.eye(2), [2, 0], inf, df=df)
     fit = AdaptiveCVCubature(rtol=1e-2, random_state=0).fit(problem)
-    assert abs(fit.integral_ - stats.t.sf(2, df) / 2) <= fit.error_
+    # The normal limit is written out, since SciPy's is off by more than this error.
+    tail = stats.t.sf(2, df) if df < 1e19 else 0.0227501319481792072
+    assert abs(fit.integral_ - tail / 2) <= fit.error_
 
 
 def test_a_complement_that_underflows_points_to_logs():
