@@ -1,6 +1,7 @@
 """Timing and tables for the benchmarks."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,15 @@ def best_times(*calls: Callable[[], object], seconds: float = 2.0) -> list[float
             best[k] = min(best[k], time.perf_counter() - start)
         rounds += 1
     return best
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """Return the most memory that tracemalloc sees during a call."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def geometric_mean(values: Iterable[float]) -> float:

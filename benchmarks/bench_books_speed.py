@@ -1,12 +1,11 @@
 """A book beside separate fits of its contracts, and how its cost grows."""
 
-import tracemalloc
 import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from _common import Table, best_times
+from _common import Table, best_times, peak_bytes
 from _integrands import LI
 from bench_speed import adaptive
 
@@ -35,10 +34,7 @@ def ladder_row(fit: partial, n: int) -> list[str]:
 def growth_row(fit: partial, count: int, n: int) -> list[str]:
     options = ladder(count)
     (time,) = best_times(lambda: fit(Book(options), n), seconds=0)
-    tracemalloc.start()
-    fit(Book(options), n)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_bytes(lambda: fit(Book(options), n))
     sizes = f"{count:,}", f"{n:,}"
     return [fit.__name__, *sizes, f"{1e3 * time / count:.2f}", f"{peak / 1e6:,.0f}"]
 

@@ -1,14 +1,13 @@
 """Workers, memory, and growth with the dimension and the points."""
 
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import joblib
 import numpy as np
-from _common import Table, best_times
+from _common import Table, best_times, peak_bytes
 from _integrands import LI
 from distributed import Client, LocalCluster
 
@@ -23,14 +22,6 @@ def fit(problem: object, n: int, n_jobs: int | None = None) -> Callable:
 
 def cosine(d: int) -> Integral:
     return Integral(lambda x: np.cos(x.mean(axis=1)), d)
-
-
-def peak_bytes(call: Callable) -> int:
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def workers() -> Table:

@@ -9,6 +9,9 @@ LIMITS = {
     "dates": 2**20,
     "level": 24,
     "replicates": 10**6,
+    # In one replicate of a diagnostic, which streams them and has no max_samples to stop a
+    # mistyped size. At 10**8 a second, so many take three hours.
+    "points": 2**40,
     "outputs": 2**16,
     "workers": 2**12,
 }
@@ -17,6 +20,7 @@ _REMEDIES = {
     "dates": "For continuous time, leave the dates out and use MLQMCEstimator.",
     "level": "Each level doubles the cost of a point, so ask for fewer.",
     "replicates": "Use fewer replicates, with more points in each.",
+    "points": "Ask for fewer points.",
     "outputs": "Fit them in groups, with one random_state for the same points.",
     "workers": "Use -1 for all the cores.",
 }

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from qmcest._cli._catalogue import PROBLEMS, SAMPLERS, Catalogue
+from qmcest._limits import check_size
 from qmcest.base._problem import Problem
-from qmcest.diagnostics._points import check_replicate_size
 from qmcest.samplers._base import Sampler
 from qmcest.samplers._files import read_point_set
 
@@ -53,7 +53,7 @@ def read_sizes(words: list[str]) -> list[int]:
         raise ValueError(
             f"There can be at most {_MAX_SIZES:,} sizes. Take longer steps."
         )
-    return [check_replicate_size("A size", n) for n in sizes]
+    return [check_size("A size", n, "points") for n in sizes]
 
 
 def _expand_sizes(word: str) -> Sequence[Any]:

@@ -66,13 +66,13 @@ def open_workers(n_jobs: int | None) -> Iterator[Map]:
 
 def _settings(n_jobs: int | None) -> tuple[Any, int | None]:
     """Return the backend and the number of workers. Threads are only the default."""
-    with parallel_config() as current:
-        config = dict(current)
-    prefer = "processes" if config["prefer"] == "processes" else "threads"
+    with parallel_config() as config:
+        prefer, given = config["prefer"], config["n_jobs"]
+    prefer = "processes" if prefer == "processes" else "threads"
     backend, _ = get_active_backend(prefer=prefer)
     if n_jobs is None:  # joblib forgets the setting wherever it falls back on threads
-        is_set = isinstance(config["n_jobs"], int | np.integer)
-        n_jobs = int(config["n_jobs"]) if is_set else backend.default_n_jobs
+        is_set = isinstance(given, int | np.integer)
+        n_jobs = int(given) if is_set else backend.default_n_jobs
     return backend, check_n_jobs(n_jobs)
 
 

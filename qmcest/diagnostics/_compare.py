@@ -13,7 +13,7 @@ from qmcest._typing import FloatArray, RandomState, Value
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem, as_problem
 from qmcest.diagnostics._comparison import SamplerComparison
-from qmcest.diagnostics._points import N_REPLICATES, check_replicate_size, sobol_in
+from qmcest.diagnostics._points import N_REPLICATES, sobol_in
 from qmcest.estimators._evaluator import Evaluator, PointSets
 from qmcest.estimators._replicated import ReplicatedRQMCCV
 from qmcest.problems._integral import check_exact
@@ -240,7 +240,7 @@ def _unrandomized(sampler: Sampler, d: int, n: int) -> Sampler | None:
 
 def _check_sizes(n_points: int | Iterable[int]) -> list[int]:
     given = n_points if isinstance(n_points, Iterable) else [n_points]
-    sizes = [check_replicate_size("Each of n_points", n) for n in given]
+    sizes = [check_size("Each of n_points", n, "points") for n in given]
     if not sizes:
         raise ValueError("n_points must hold at least one size.")
     return sizes

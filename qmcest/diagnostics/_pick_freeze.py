@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from qmcest._limits import check_size
 from qmcest._typing import FloatArray
 from qmcest._warnings import warn
 from qmcest.base._problem import Problem
 from qmcest.base._traits import ProblemTraits, Values, without_controls
-from qmcest.diagnostics._points import N_REPLICATES, check_replicate_size, sobol_in
+from qmcest.diagnostics._points import N_REPLICATES, sobol_in
 from qmcest.estimators._diagnosis import unseen_mass
 from qmcest.estimators._evaluator import Evaluator, PointSets
 
@@ -34,7 +35,7 @@ def check_n_points(n_points: int | None, d: int) -> int:
     if n_points is None:
         n = _WORK >> (d * d - 1).bit_length()
         return min(max(n, _MIN_DEFAULT_POINTS), _MAX_DEFAULT_POINTS)
-    return check_replicate_size("n_points", n_points, low=2)
+    return check_size("n_points", n_points, "points", low=2)
 
 
 class Scaled(NamedTuple):

@@ -12,12 +12,14 @@ from qmcest.finance._curve import same_term
 from qmcest.finance._model import Model
 from qmcest.finance._paths import Paths, increments, roots_of
 from qmcest.finance._user_model import as_asset
-from qmcest.measures._gaussian import check_covariance, principal_factor
+from qmcest.measures._gaussian import (
+    CORRELATION_ATOL,
+    check_covariance,
+    principal_factor,
+)
 
-# Both are about the square root of the precision. A solve with a larger condition number
-# loses over half its digits, and a computed correlation matrix rounds by far less.
+# A solve with a larger condition number loses over half its digits.
 _MAX_CONDITION = 1e8
-_DIAGONAL_TOLERANCE = 1e-8
 
 
 class Correlated(Model):
@@ -173,6 +175,6 @@ def _check_correlation(correlation: ArrayLike, n: int) -> FloatArray:
             f"correlation must be a number or have shape {(n, n)}, got {matrix.shape}."
         )
     matrix = check_covariance("correlation", matrix)
-    if np.abs(np.diagonal(matrix) - 1).max() > _DIAGONAL_TOLERANCE:
+    if np.abs(np.diagonal(matrix) - 1).max() > CORRELATION_ATOL:
         raise ValueError("correlation must have ones on its diagonal.")
     return matrix

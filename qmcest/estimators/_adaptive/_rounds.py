@@ -254,12 +254,13 @@ class AdaptiveRun(SingleLevelRun[AdaptiveState]):
             noise = np.where(factors > WRONG_MEAN, np.inf, h_rounding)
             coef = fit_coefficients(self.method.regressor, f, h, g, kappa, noise)
             coefs[own] = coef
+            if first_fit or not self.method.robust:  # only these read all of it
+                g = Residual(f, h, coef).whole()
             if first_fit:
-                kappa = _cone.order(Residual(f, h, coef).whole())
+                kappa = _cone.order(g)
         if self.method.robust:
             return Output(coef, kappa, _NO_LIMITS)
         rounding = f_rounding + np.abs(coef) @ h_rounding
-        g = Residual(f, h, coef).whole()
         return Output(coef, kappa, self._check_cone(g, h, kappa, coef, old, rounding))
 
     def _judge(
